@@ -1,0 +1,1 @@
+"""Low-energy conformations of peptides."""

@@ -1,0 +1,1 @@
+"""Force-field parameters, compiled kernels, sterics and restraints."""

@@ -1,0 +1,1 @@
+"""A peptide as a problem for the engine."""

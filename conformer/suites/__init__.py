@@ -1,0 +1,1 @@
+"""Analytic problems and the validation runner."""

@@ -1,0 +1,1 @@
+"""Data: the force-field catalogue, van der Waals radii and contact rules."""

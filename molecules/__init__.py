@@ -1,0 +1,1 @@
+"""Data: residue geometry, torsion names, name aliases and named peptides."""
