@@ -64,7 +64,8 @@ def residue_templates() -> dict[str, Template]:
         torsions = fields.get("torsions", {}) | entry.get("torsions", {})
         fields |= {key: value for key, value in entry.items() if key not in ("atoms", "without")}
         fields["torsions"] = {key: spec for key, spec in torsions.items() if spec["atom"] in rows}
-        templates[name] = Template(**fields | {"name": name, "rows": rows})
+        fields.update(name=name, rows=rows)
+        templates[name] = Template(**fields)
     return templates
 
 
