@@ -22,7 +22,7 @@ from conformer.peptide.sequence import Peptide, Residue
 from conformer.peptide.templates import cap_templates, end_rows, load_data, residue_templates
 
 OUTPUT = Path(__file__).parents[1] / "molecules" / "geometry.toml"
-FORCE_FIELD = ("amber14/protein.ff14SB.xml", "implicit/obc2.xml")
+FORCE_FIELD = app.ForceField("amber14/protein.ff14SB.xml", "implicit/obc2.xml")
 SHAPES = {"alpha": (-63, -43), "C7eq": (-80, 70), "C5": (-155, 160), "PPII": (-70, 145)}
 PROLINE_PHI = -68.0
 HOLD = 500.0  # kJ/mol: keeps a torsion within a few degrees of where it starts
@@ -53,7 +53,7 @@ def relax(molecule: Molecule, phi: float, psi: float) -> Floats:
     """Relax every atom, with the backbone held near one shape and the side chain where it is."""
     wanted = [{"phi": phi, "psi": psi}.get(t.name, np.nan) for t in molecule.torsions]
     start = molecule.tree.set(molecule.coordinates, wanted)
-    system = app.ForceField(*FORCE_FIELD).createSystem(molecule.topology)
+    system = FORCE_FIELD.createSystem(molecule.topology)
     hold = openmm.PeriodicTorsionForce()
     for torsion, degrees in zip(molecule.torsions, molecule.tree.measure(start), strict=True):
         if torsion.name in ("phi", "psi", "omega"):

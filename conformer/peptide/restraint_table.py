@@ -91,7 +91,7 @@ def _csv_entries(text: str) -> list[Entry]:
     for delimiter in ";\t,| ":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         columns: list[str] = []
-        entries = []
+        entries: list[Entry] = []
         try:
             for raw in reader:
                 row = [plain_text(cell) for cell in raw]
