@@ -38,6 +38,23 @@ def complete(molecule: Molecule, models: Floats) -> Floats:
     return np.where(present[:, None], models, completed)
 
 
+def refit(models: Floats, source: Molecule, target: Molecule) -> Floats:
+    """`models` of `source` as models of `target`, the same chain with other ends or rings."""
+    kept = {
+        (number, source.residue_names[number], name): atom
+        for atom, (number, name) in enumerate(
+            zip(source.atom_residues.tolist(), source.atom_names, strict=True)
+        )
+    }
+    if source.peptide.n_terminus != target.peptide.n_terminus:
+        kept.pop((1, source.residue_names[1], "H"), None)  # Amine and amide differ in angle.
+    fitted = np.full((len(models), len(target.elements), 3), np.nan)
+    for atom, number in enumerate(target.atom_residues.tolist()):
+        if (key := (number, target.residue_names[number], target.atom_names[atom])) in kept:
+            fitted[:, atom] = models[:, kept[key]]
+    return complete(target, fitted)
+
+
 def _plan(molecule: Molecule, known: list[bool]) -> list[_Step]:
     """Work outwards from the known atoms, heavy atoms first."""
     ideal = molecule.tree.set(molecule.coordinates, backbone_torsions(molecule, "ppii"))

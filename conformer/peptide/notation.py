@@ -158,6 +158,8 @@ def _split_ends(text: str) -> tuple[str | None, str, str | None]:
     else:
         if text.upper().endswith("NH2"):  # An amide, and not Asn with two His.
             text, c_end = text[:-3], "NH2"
+    if c_end and text.upper() == "ACE":
+        check_length(0)  # Two caps, and not Ala-Cys-Glu with one.
     spelled_out = c_end is None and re.fullmatch(r"[A-Za-z]([- ][A-Za-z])+", text)
     match = re.match(r"([^- (\[]+)(?:[- ]+|(?=[(\[]))", text)
     if match and match[1].upper() in _N_ENDS and not spelled_out:

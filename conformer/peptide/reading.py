@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
 from conformer.errors import InputError
+from conformer.peptide.completion import refit
 from conformer.peptide.decoding import read_text
 from conformer.peptide.geometry import Floats
-from conformer.peptide.notation import parse_termini, read_letters
+from conformer.peptide.molecule import build_molecule
+from conformer.peptide.notation import parse_termini, read_letters, with_termini
 from conformer.peptide.sequence import Peptide, check_length
 from conformer.peptide.sites import cif_sites, pdb_sites
 from conformer.peptide.structure import read_structure
@@ -43,6 +45,16 @@ class Record:
     notices: tuple[str, ...] = ()
     error: str | None = None
 
+    def with_peptide(self, peptide: Peptide) -> "Record":
+        """The record for the same chain with other ends or rings, such as `with_rings` gives.
+
+        The models follow: shared atoms stay where they are, and new ones are added.
+        """
+        models = self.models
+        if models is not None and self.peptide is not None and self.peptide != peptide:
+            models = refit(models, build_molecule(self.peptide), build_molecule(peptide))
+        return replace(self, peptide=peptide, models=models)
+
 
 def read_input(
     path: str | PathLike[str], chain: str | None = None, termini: str | None = None
@@ -74,10 +86,14 @@ def read_input(
             raise InputError("a sequence file has no chains: leave out the chain")
         else:
             return _read_fasta(text, name.stem, ends)
-        peptide, models, notices = read_structure(sites, chain, termini)
+        peptide, models, notices = read_structure(sites, chain)
+        wanted = with_termini(peptide, termini)
     except InputError as error:
         raise InputError(_printable(f"{path}: {error}")) from None
-    return [Record(_printable(name.stem), peptide, models, tuple(map(_printable, notices)))]
+    if wanted != peptide:
+        notices.append(f"Replaced the structure's own ends by {termini}.")
+    record = Record(_printable(name.stem), peptide, models, tuple(map(_printable, notices)))
+    return [record.with_peptide(wanted)]
 
 
 def _has_line(start: str, text: str) -> bool:

@@ -8,16 +8,13 @@ from conformer.errors import InputError
 from conformer.peptide.completion import complete
 from conformer.peptide.geometry import Floats, signed_volumes
 from conformer.peptide.molecule import Molecule, build_molecule
-from conformer.peptide.notation import with_termini
 from conformer.peptide.perception import Observed, observe, perceive
 from conformer.peptide.selection import select_chain
 from conformer.peptide.sequence import Peptide
 from conformer.peptide.sites import Site, Sites
 
 
-def read_structure(
-    sites: Sites, chain: str | None, termini: str | None
-) -> tuple[Peptide, Floats, list[str]]:
+def read_structure(sites: Sites, chain: str | None) -> tuple[Peptide, Floats, list[str]]:
     """One chain's peptide, its complete models (M, N, 3), and notices of what was changed."""
     if not sites.models:
         raise InputError("there are no atoms in it: the file may be cut off, so fetch it again")
@@ -29,22 +26,22 @@ def read_structure(
     chain = groups[0].chain
     links = {link for owner, link in sites.links if owner == chain}
     sulfurs = [site for site in sites.models[0] if site.name == "SG" and site.chain != chain]
-    found = perceive(parts, links, sulfurs, notices)
-    molecule = build_molecule(with_termini(found, termini))
+    peptide = perceive(parts, links, sulfurs, notices)
+    molecule = build_molecule(peptide)
 
     first_number = 1 if parts[0].template.letter else 0
     numbered = dict(enumerate(parts, start=first_number))
     notices += _renumbering(numbered)
-    if mirrored := [str(n) for n, residue in enumerate(found.residues, start=1) if residue.d]:
+    if mirrored := [str(n) for n, residue in enumerate(peptide.residues, start=1) if residue.d]:
         notices.append(f"The coordinates show D-residues at {', '.join(mirrored)}.")
-    matched = _match_atoms(molecule, found, numbered)
+    matched = _match_atoms(molecule, numbered)
     notices += _changes(molecule, matched, sum(len(group.sites) for group in groups))
     try:
         models = complete(molecule, _gather(sites.models, matched, len(molecule.elements)))
     except ZeroDivisionError:
         raise InputError("atoms coincide, so missing ones cannot be added: move them") from None
     notices += _check_isomers(molecule, models)
-    return molecule.peptide, models, notices
+    return peptide, models, notices
 
 
 def _refuse_cut(parts: list[Observed]) -> None:
@@ -68,11 +65,8 @@ def _renumbering(numbered: dict[int, Observed]) -> list[str]:
     return [f"Residues are numbered from 1 here: the file's {numbered[1].group} is residue 1."]
 
 
-def _match_atoms(
-    molecule: Molecule, found: Peptide, numbered: dict[int, Observed]
-) -> dict[int, Site]:
+def _match_atoms(molecule: Molecule, numbered: dict[int, Observed]) -> dict[int, Site]:
     """The file's record for each atom of the molecule that has one."""
-    peptide = molecule.peptide
     parents = {
         atom: molecule.atom_names[other]
         for bond in molecule.bonds.tolist()
@@ -81,11 +75,7 @@ def _match_atoms(
     }
     matched = {}
     for number, part in numbered.items():
-        if molecule.residue_names.get(number) != part.template.pdb_name:
-            continue  # A cap that the user's termini replace.
         spare = {parent: list(entries) for parent, entries in part.hydrogens.items()}
-        if number == 1 and peptide.n_terminus != found.n_terminus:
-            spare.pop("N", None)  # Amine and amide hydrogens lie at different angles.
         unnamed = []
         for atom in np.flatnonzero(molecule.atom_residues == number).tolist():
             name = molecule.atom_names[atom]

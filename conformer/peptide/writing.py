@@ -102,11 +102,12 @@ def _sites(molecule: Molecule) -> list[tuple[str, str, str, int]]:
 
 
 def _explicit_bonds(molecule: Molecule) -> list[list[int]]:
-    """The bonds that a reader cannot be expected to know: closures, and those of the caps."""
-    in_cap = (molecule.atom_residues < 1) | (
-        molecule.atom_residues > len(molecule.peptide.residues)
-    )
-    return molecule.bonds[in_cap[molecule.bonds].any(axis=1)].tolist() + molecule.closures.tolist()
+    """The bonds that a reader may not know: closures, the caps', and a free proline's N-H."""
+    peptide = molecule.peptide
+    unusual = (molecule.atom_residues < 1) | (molecule.atom_residues > len(peptide.residues))
+    if (peptide.n_terminus, peptide.residues[0].name) == ("charged", "PRO"):
+        unusual[[molecule.atom(1, "H2"), molecule.atom(1, "H3")]] = True
+    return molecule.bonds[unusual[molecule.bonds].any(axis=1)].tolist() + molecule.closures.tolist()
 
 
 def _pdb_lines(molecule: Molecule, models: Floats, remarks: Sequence[str]) -> Iterator[str]:
@@ -142,17 +143,17 @@ def _pdb_lines(molecule: Molecule, models: Floats, remarks: Sequence[str]) -> It
 
 def _cif_lines(molecule: Molecule, models: Floats, remarks: Sequence[str]) -> Iterator[str]:
     sites = _sites(molecule)
-    shift = 1 - sites[0][3]  # label_seq_id counts from 1, and auth_seq_id is our number.
+    # Label and author numbers are the same: MDTraj looks up a bond's label among the author's.
     yield "data_peptide"
     yield from (f"# {line}" for line in _wrapped(molecule, remarks))
-    if len(molecule.closures):
+    if bonds := _explicit_bonds(molecule):
         partners = [f"ptnr{k}_{column}" for k in (1, 2) for column in _CIF_PARTNER.split()]
         yield "loop_"
         yield from (f"_struct_conn.{column}" for column in ["id", "conn_type_id", *partners])
-        for serial, pair in enumerate(molecule.closures, start=1):
+        for serial, pair in enumerate(bonds, start=1):
             kind = "disulf" if molecule.elements[pair[0]] == "S" else "covale"
             ends = [
-                f"A {residue} {number + shift} {name} A {number}"
+                f"A {residue} {number} {name} A {number}"
                 for _, name, residue, number in (sites[atom] for atom in pair)
             ]
             yield f"{kind}{serial} {kind} {' '.join(ends)}"
@@ -164,7 +165,7 @@ def _cif_lines(molecule: Molecule, models: Floats, remarks: Sequence[str]) -> It
             record, name, residue, number = sites[atom]
             yield (
                 f"{record:<6} {model_index * len(sites) + atom + 1:<5} {molecule.elements[atom]} "
-                f"{name:<4} . {residue} A 1 {number + shift:<3} ? {x:10.5f} {y:10.5f} {z:10.5f} "
+                f"{name:<4} . {residue} A 1 {number:<3} ? {x:10.5f} {y:10.5f} {z:10.5f} "
                 f"1.00 0.00 {number:<3} {residue} A {name:<4} {model_index + 1}"
             )
     yield "#"
