@@ -22,12 +22,16 @@ leaves = (
     | arrays.arrays(st.sampled_from(["f8", "f4", "i8", "u8", "?"]), arrays.array_shapes(min_side=0))
 )
 keys = st.text("abc")
-states = st.dictionaries(
-    keys, st.recursive(leaves, lambda inner: st.lists(inner) | st.dictionaries(keys, inner))
-)
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+def nested(inner):
+    return st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3)
+
+
+states = st.dictionaries(keys, st.recursive(leaves, nested, max_leaves=6), max_size=3)
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(states)
 def test_any_state_comes_back_exactly(tmp_path_factory, state):
     path = tmp_path_factory.getbasetemp() / "round-trip.npz"

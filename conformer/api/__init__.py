@@ -1,0 +1,1 @@
+"""What the Python functions and the commands share: from keywords to results and files."""
