@@ -1,7 +1,7 @@
 // Draws the plots and bars that charts.py describes, as SVG.
 "use strict";
 
-const FRAME = { width: 400, height: 300, left: 58, right: 16, top: 10, bottom: 44 };
+const FRAME = { width: 340, height: 290, left: 56, right: 16, top: 10, bottom: 44 };
 
 function formatNumber(value, decimals) {
   return value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
@@ -56,7 +56,7 @@ function drawPlot(svg, legend, { x, y, series }) {
 function drawBars(svg, { unit, values, decimals }, [positive, negative]) {
   const entries = Object.entries(values);
   const [low, high] = [Math.min, Math.max].map((extreme) => extreme(0, ...Object.values(values)));
-  const [left, right] = [112, FRAME.width - 64];
+  const [left, right] = [112, FRAME.width - 66];
   const across = (value) => left + ((value - low) / (high - low || 1)) * (right - left);
   const height = FRAME.height - FRAME.bottom;
   const pitch = height / entries.length;

@@ -99,7 +99,7 @@ def _figures(result: Result) -> dict[str, str]:
     return {
         f"{energy} (kcal/mol)": f"{result.best.energy:.3f}",
         "Conformers": f"{len(result.conformers):,}",
-        "Starts that reached the best": f"{outcome.independent_finds} of {outcome.starts}",
+        "Starts that agree": f"{outcome.independent_finds} of {outcome.starts}",
         "Evaluations": f"{outcome.evaluations:,}",
         "Evaluations to the best": f"{outcome.evaluations_to_best:,}",
         "Time": f"{result.run.seconds:,.1f} s",

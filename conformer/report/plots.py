@@ -2,7 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from conformer.energy.settings import choose
 from conformer.report.charts import BLUE, ORANGE, Bars, Plot, charts
@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PLOT_FORMATS = ("png", "svg")
+MARKS: dict[str, dict[str, Any]] = {
+    "steps": {"drawstyle": "steps-post"},
+    "dots": {"linestyle": "", "marker": "o", "markeredgecolor": "white"},
+    "specks": {"linestyle": "", "marker": ".", "markeredgewidth": 0, "alpha": 0.5},
+}
 
 
 def save_plots(folder: str | PathLike[str], result: Result, format: str = "png") -> list[Path]:
@@ -49,12 +54,7 @@ def _draw_bars(axes: "Axes", chart: Bars) -> None:
 
 def _draw_plot(axes: "Axes", chart: Plot) -> None:
     for series in chart.series:
-        style = {
-            "steps": {"drawstyle": "steps-post"},
-            "dots": {"linestyle": "", "marker": "o", "markeredgecolor": "white"},
-            "specks": {"linestyle": "", "marker": ".", "markeredgewidth": 0, "alpha": 0.5},
-        }[series.mark]
-        axes.plot(series.x, series.y, color=series.colour, label=series.label)[0].set(**style)
+        axes.plot(series.x, series.y, color=series.colour, label=series.label, **MARKS[series.mark])
     axes.set(xlim=chart.x.limits, ylim=chart.y.limits, xlabel=chart.x.label, ylabel=chart.y.label)
     for axis, wanted in ((axes.xaxis, chart.x), (axes.yaxis, chart.y)):
         if wanted.ticks:
