@@ -30,7 +30,8 @@ class Observed:
     hydrogens: dict[str, list[tuple[str, Site]]] = field(default_factory=lambda: defaultdict(list))
 
     def missing_heavy_atoms(self) -> list[str]:
-        return [atom for atom in self.template.rows if atom[0] != "H" and atom not in self.heavy]
+        names = [self.template.names.get(atom, atom) for atom in self.template.rows]
+        return [atom for atom in names if atom[0] != "H" and atom not in self.heavy]
 
 
 def observe(group: Group) -> Observed:

@@ -54,8 +54,8 @@ def _refuse_cut(parts: list[Observed]) -> None:
     *others, last = parts
     if last.missing_heavy_atoms() or (others and all(map(whole, others)) and not whole(last)):
         raise InputError(
-            f"the file stops inside {last.group} with no END, so it is cut off: fetch or save it "
-            "again"
+            f"the file stops inside {last.group} with no END, so it seems cut off: fetch it again, "
+            "or add an END line if it is whole"
         )
 
 

@@ -232,6 +232,11 @@ def test_models_follow_a_change_of_rings(read, written, options):
     assert np.array_equal(after.models[:, new.atom(3, "SG")], before.models[:, old.atom(3, "SG")])
 
 
+def test_a_whole_file_needs_no_end_record(read, written):
+    for sequence in ("Ace-Ser-NMe", "H-Ser-NH2", "H-Ser-Gly-OH"):
+        assert str(read(atoms_only(written(sequence))).peptide) == sequence
+
+
 def test_a_missing_file(tmp_path):
     with pytest.raises(InputError, match=r"nothing\.pdb: cannot read"):
         read_input(tmp_path / "nothing.pdb")
