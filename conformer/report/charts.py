@@ -10,7 +10,7 @@ from conformer.search.result import Conformer, Result
 
 BLUE, ORANGE, GREY = "#2f6fde", "#e8710a", "#9aa7b8"
 MAX_POINTS = 4_000  # More Ramachandran points than this only hide one another.
-CONVERGENCE_SPAN = 25.0  # kcal/mol. The first structures can lie thousands above the last.
+CONVERGENCE_SPAN = 15.0  # kcal/mol. The first structures can lie thousands above the last.
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,7 @@ def _convergence(result: Result) -> Plot:
     trace = trace[np.isfinite(trace).all(axis=1)]
     if result.feasible:
         title, label, final = "Convergence", "lowest energy (kcal/mol)", result.best.energy
-        # The best stays feasible once it is, so from then on its energy only falls.
-        rises = np.flatnonzero(np.diff(trace[:, 1]) > 0)
-        spent, level = trace[rises[-1] + 1 if rises.size else 0 :, :2].T
+        spent, level = trace[trace[:, 2] == 0, :2].T
     else:
         title, label = "Convergence: nothing feasible", "least violation"
         spent, level = trace[:, 0], trace[:, 2]

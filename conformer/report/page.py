@@ -82,10 +82,11 @@ def _setting(value: object) -> str:
 
 def _subtitle(result: Result) -> str:
     molecule, settings = result.run.molecule, result.run.settings
+    energy = f"{Path(settings.energy.forcefield).name} in {settings.energy.solvent}"
     parts = [
         str(molecule.peptide),
         wording.counted(len(molecule.elements), "atom"),
-        f"{Path(settings.energy.forcefield).name} in {settings.energy.solvent}",
+        "the user's own potential" if result.run.own_potential else energy,
         "all atoms relaxed" if settings.relax else "rigid geometry",
         wording.problem_size(result),
         f"seed {result.seed}",

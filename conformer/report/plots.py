@@ -46,7 +46,7 @@ def _draw_bars(axes: "Axes", chart: Bars) -> None:
     bars = axes.barh(list(chart.values), values, height=0.6, color=colours)
     axes.bar_label(bars, [f"{value:,.{chart.decimals}f}" for value in values], padding=3)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.margins(x=0.2)
+    axes.margins(x=0.3)
     axes.invert_yaxis()
     axes.set_xlabel(chart.unit)
     axes.spines[["top", "right"]].set_visible(False)

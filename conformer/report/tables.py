@@ -42,8 +42,8 @@ def _figures(result: Result, folder: str | PathLike[str] | None) -> Table:
         "Problem": wording.problem_size(result),
         "Evaluations": f"{outcome.evaluations:,} in {result.run.seconds:.1f} s "
         f"(best after {outcome.evaluations_to_best:,})",
-        "Gate": f"{outcome.gate} spared {outcome.spared:,} of "
-        f"{wording.counted(outcome.assessed, 'candidate')} and refined {outcome.refined:,}",
+        "Gate": f"{outcome.gate}: spared {outcome.spared:,} of "
+        f"{wording.counted(outcome.assessed, 'candidate')}, refined {outcome.refined:,}",
     }
     if outcome.model_steps:
         steps = wording.counted(outcome.model_steps, "step")

@@ -12,7 +12,7 @@ const BACKGROUND = [15, 23, 38];
 const TRACE_COLOURS = [[56, 208, 196], [176, 140, 255], [255, 160, 70]]; // From N to C terminus.
 const HYDROGEN_BOND = { length: 2.5, cosine: Math.cos((120 * Math.PI) / 180), colour: [255, 224, 130] };
 const BOND_WIDTH = 0.24;
-const TRACE_WIDTH = 0.62;
+const TRACE_WIDTH = 0.42;
 const TRACE_STEPS = 10;
 
 const minus = (a, b) => a.map((value, k) => value - b[k]);

@@ -44,7 +44,7 @@ def ensemble_extent(result: Result) -> str:
     if not result.feasible:
         return "the least violating structure"
     if result.run.settings.top:
-        return f"the lowest {conformers}"
+        return f"the lowest {conformers.removeprefix('1 ')}"
     return f"{conformers} within {result.run.settings.window:g} kcal/mol"
 
 

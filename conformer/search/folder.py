@@ -149,5 +149,6 @@ def _unpack(summary: dict[str, Any], stored: dict[str, Any]) -> Run:
         title=one_line(str(summary["title"])),
         seconds=float(summary["seconds"]),
         command=str(summary["command"]),
+        own_potential=bool(summary["own_potential"]),
         versions={name: str(number) for name, number in dict(summary["versions"]).items()},
     )

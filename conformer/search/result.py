@@ -41,6 +41,7 @@ class Run:
     seconds: float
     command: str
     versions: dict[str, str]
+    own_potential: bool
 
     def setting_values(self) -> dict[str, Any]:
         """Every setting by name, those of the energy first."""
@@ -71,6 +72,7 @@ class Run:
         return [
             f"conformer-toolkit {self.versions['conformer-toolkit']}",
             f"title {self.title}",
+            *(["energies are from the user's own potential"] if self.own_potential else []),
             *(f"{k} {' '.join(v) if isinstance(v, tuple) else v}" for k, v in given.items()),
         ]
 
@@ -237,6 +239,7 @@ class Result:
                 "seconds": run.seconds,
                 "notices": outcome.notices,
                 "command": run.command,
+                "own_potential": run.own_potential,
                 "peptide": run.molecule.peptide.to_dict(),
                 "settings": run.setting_values(),
                 "versions": run.versions,
@@ -259,8 +262,13 @@ def make_result(
     seconds: float,
     command: str,
     notices: Iterable[str] = (),
+    own_potential: bool = False,
 ) -> Result:
-    """Reduce the minima of `outcome` to an ensemble. `notices` join the search's own."""
+    """Reduce the minima of `outcome` to an ensemble.
+
+    `notices` join the search's own. `own_potential` says that the user's energy took the place of
+    the force field in `settings`.
+    """
     outcome = replace(
         outcome,
         minima=select_ensemble(molecule, settings, outcome.minima),
@@ -268,7 +276,9 @@ def make_result(
     )
     versions = {name: _version(name) for name in LIBRARIES} | {"python": platform.python_version()}
     title = one_line(title or "") or str(molecule.peptide)
-    return Result(Run(molecule, settings, outcome, title, seconds, command, versions))
+    return Result(
+        Run(molecule, settings, outcome, title, seconds, command, versions, own_potential)
+    )
 
 
 def one_line(text: str) -> str:
