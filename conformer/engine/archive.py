@@ -78,13 +78,12 @@ class Archive:
     def _make_room(self, point: Point) -> None:
         kept = self.recent()
         size = max(256, 2 * len(self))
-        slopes_shape = (0, 0) if point.slopes is None else point.slopes.shape
         columns = Records(
             np.empty((size, self.box.size)),
             np.empty(size),
             np.empty(size),
             np.empty((size, len(point.h))),
-            np.zeros((size, *slopes_shape), np.int8),
+            np.zeros((size, len(point.h), self.box.size), np.int8),
         )
         if len(self):
             for column, old in zip(columns, kept, strict=True):

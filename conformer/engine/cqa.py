@@ -130,7 +130,7 @@ class CQA:
         x = box.confine(x)
         earlier = state.memory.get("cqa.proposals", np.empty((0, box.size)))
         state.memory["cqa.proposals"] = np.vstack([earlier[-2:], x])
-        return Candidate(x, best.detail, best.tag)
+        return best.moved_to(x)
 
 
 @dataclass(frozen=True)
@@ -143,8 +143,7 @@ class CQASettled:
         proposals = state.memory.get("cqa.proposals")
         if proposals is None or len(proposals) < 3:
             return False
-        moves = state.box.offset(proposals, proposals[-1]) / state.box.scale
-        return bool(np.abs(moves).max() <= self.tolerance)
+        return bool(state.box.distance(proposals, proposals[-1]).max() <= self.tolerance)
 
 
 def _convex_multiplier(objective: Array, constraint: Array) -> float | None:

@@ -1,7 +1,8 @@
 """The only caller of a problem's functions: it counts, keeps the budget and tracks the best."""
 
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from hashlib import blake2b
 from math import inf, isfinite
 
@@ -92,6 +93,17 @@ class Evaluator:
     def remaining(self) -> int:
         return 0 if self.reached_target else max(self.budget - self.count, 0)
 
+    @contextmanager
+    def allowing(self, evaluations: int) -> Iterator[None]:
+        """A block that may spend at most `evaluations`, and ends quietly when it runs out."""
+        budget = self.budget
+        self.budget = min(budget, self.count + evaluations)
+        try:
+            with suppress(BudgetSpent):
+                yield
+        finally:
+            self.budget = budget
+
     def evaluate(self, candidates: Sequence[Candidate]) -> list[Point]:
         """Confine the candidates to the box and evaluate them, dropping those past the budget."""
         if not candidates:
@@ -101,11 +113,9 @@ class Evaluator:
         keys = [digest(x, detail) for x, detail, _ in confined]
         new = {k: c for k, c in zip(keys, confined, strict=True) if k not in self.known}
         if self.problem.batch is None:
-            try:
+            with suppress(BudgetSpent):
                 for candidate in new.values():
                     self.inspect(candidate)
-            except BudgetSpent:
-                pass
         else:
             self._evaluate_batch(list(new.items())[: self.remaining])
         return [
@@ -138,7 +148,7 @@ class Evaluator:
         jacobian = np.zeros((len(centre), size))
         for i, probe, step in self._probes(point.x):
             # Probes stay out of the archive: they would fill every neighbourhood with one point.
-            near = self._values(digest(probe, point.detail), Candidate(probe, *point[5:7]))
+            near = self._values(digest(probe, point.detail), point.moved_to(probe))
             with np.errstate(invalid="ignore", over="ignore"):
                 jacobian[:, i] = (np.concatenate(([near.f], near.g[rows], near.h)) - centre) / step
         return Derivatives(jacobian[0], jacobian[1 : 1 + len(rows)], jacobian[1 + len(rows) :])
@@ -154,11 +164,15 @@ class Evaluator:
             self.archive.add(point)
         self._track(point)
 
+    def difference_steps(self, x: Array) -> Array:
+        """The step of a finite difference in each variable."""
+        width = self.problem.box.width
+        return np.minimum(_RELATIVE_STEP * np.maximum(np.abs(x), np.minimum(width, 1.0)), width / 2)
+
     def _probes(self, x: Array) -> list[tuple[int, Array, float]]:
         """Forward-difference points, taken backwards at the upper bound."""
         box = self.problem.box
-        magnitude = np.maximum(np.abs(x), np.minimum(box.width, 1.0))
-        steps = np.minimum(_RELATIVE_STEP * magnitude, box.width / 2)
+        steps = self.difference_steps(x)
         moved = box.confine(np.where(x + steps < box.upper, x + steps, x - steps))
         probes = []
         for i in np.flatnonzero(moved != x).tolist():

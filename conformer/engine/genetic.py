@@ -33,8 +33,7 @@ class RealCodedGA:
         mothers, fathers = rng.integers(len(ranked), size=(2, 2, self.size - 1)).min(axis=0)
         children = self._cross(positions[mothers], positions[fathers], box, rng)
         children = box.reflect(self._mutate(children, box, rng))
-        elite = ranked[0]
-        return [Candidate(elite.x, elite.detail, elite.tag), *map(Candidate, children)]
+        return [ranked[0].moved_to(ranked[0].x), *map(Candidate, children)]
 
     def _cross(self, mothers: Array, fathers: Array, box: Box, rng: np.random.Generator) -> Array:
         u = rng.random(mothers.shape)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from conformer.engine import gates
+from conformer.engine.auto import auto_method
 from conformer.engine.cqa import CQA
 from conformer.engine.genetic import BestSurvive, RealCodedGA
 from conformer.engine.parts import Gate, Method
@@ -20,7 +21,7 @@ _GATES: dict[str, Gate] = {
     "zero-crossing": gates.ZeroCrossingGate(),
     "derivative-sign": gates.DerivativeSignGate(),
 }
-METHOD_NAMES = (*_GATES, "rbga")
+METHOD_NAMES = ("auto", *_GATES, "rbga")
 
 
 def check_method_name(name: str) -> None:
@@ -43,6 +44,8 @@ def named_method(
     if name.endswith("-cqa"):
         method = named_method(name.removesuffix("-cqa"), problem, allowance, population)
         return replace(method, model_step=CQA(), archive_capacity=None)
+    if name == "auto":
+        return auto_method(problem, allowance, population)
     allowance = allowance or 10 * problem.box.size
     if name == "rbga":
         rbga = RealBiasedGA(population or 20)

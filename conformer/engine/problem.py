@@ -47,6 +47,10 @@ class Point(NamedTuple):
     def feasible(self) -> bool:
         return self.violation == 0.0
 
+    def moved_to(self, x: Array) -> Candidate:
+        """A candidate at `x` with this point's detail and tag."""
+        return Candidate(x, self.detail, self.tag)
+
 
 class Values(NamedTuple):
     """The objective, the inequalities ``g <= 0`` and the equalities ``h = 0`` at one point."""
@@ -122,6 +126,10 @@ class Box:
         if self.wraps:
             difference -= np.rint(difference / self.scale) * (self.width * self.periodic)
         return difference
+
+    def distance(self, x: Array, origin: Array) -> Any:
+        """The largest offset in any variable, in box widths, for each point of `x` (..., n)."""
+        return np.abs(self.offset(x, origin) / self.scale).max(axis=-1)
 
 
 @dataclass(frozen=True)

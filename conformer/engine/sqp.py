@@ -1,24 +1,34 @@
 """Local refinement by sequential quadratic programming: SciPy's SLSQP on a scaled problem."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
-from conformer.engine.evaluator import BudgetSpent, Evaluator
+from conformer.engine.correction import Iterate, correct
+from conformer.engine.evaluator import Evaluator
 from conformer.engine.parts import Refinement
-from conformer.engine.problem import Array, Candidate, Derivatives, Point, Values
+from conformer.engine.problem import Array, Box, Point
 from conformer.engine.ranking import feasibility_rules
+from conformer.engine.scaling import Scaling, working_set
 from conformer.engine.state import State
 
-_ALL_ROWS_UP_TO = 100
-# How far inside a constraint SLSQP aims, in box widths, so that rounding leaves it feasible.
-_MARGIN = 1e-12
-# An equality with a wider tolerance than this is handed over as a band, to use all of it.
-_NARROWEST_BAND = 1e-6
-# What SLSQP is told where a function is not finite; its line search then backs off.
-_WALL = 1e20
+# How far from the bounds a descent keeps, in box widths, once it found a function undefined there.
+_INSET = 1e-9
+# A move shorter than this, in box widths, is rounding noise.
+_STANDSTILL = 1e-13
+# SLSQP is started afresh after this many points in a row that its line search turned down, with no
+# full step between them: its penalties or its Hessian have gone wrong.
+_PATIENCE = 8
+# A descent that ends this near to feasibility, in box widths, tries again with a wider margin.
+_NEAR_MISS = 1e-6
+_RETRIES = 2
+_MOST_STARTS = 200
+
+# Told of each point that a descent tries, and whether SLSQP moved there. True ends the descent.
+Observer = Callable[[Point, bool], bool]
 
 
 @dataclass(frozen=True)
@@ -31,10 +41,17 @@ class SQP:
         The length of the first step, in box widths. It sets the scale of the objective.
     tolerance
         SLSQP's tolerance on the scaled objective and constraints.
+    margin
+        How far inside the constraints it aims, in box widths, so that it ends feasible. An
+        inequality tolerance above zero serves as the margin instead.
+    corrects
+        Whether to try `correct` before paying for a gradient near a solution.
     """
 
     first_step: float = 1.0
+    margin: float = 1e-11
     tolerance: float = 1e-14
+    corrects: bool = False
 
     def refine(
         self, points: Sequence[Point], allowances: Sequence[int], state: State
@@ -49,24 +66,20 @@ class SQP:
         evaluator: Evaluator,
         point: Point,
         allowance: int,
-        give_up: Callable[[Point], bool] | None = None,
+        observer: Observer | None = None,
+        region: Box | None = None,
     ) -> Refinement:
         """Refine an evaluated point, and return the best one met by Deb's rules.
 
-        Every evaluation goes through `evaluator`. `give_up` is asked at each new iterate, before
-        its gradient is paid for.
+        Every evaluation goes through `evaluator`. `observer` hears of a move before its gradient
+        is paid for. `region` narrows the problem's bounds.
         """
         if point.f == inf or not len(evaluator.problem.box.free):
             return Refinement(point, 0, False)
-        budget = evaluator.budget
-        evaluator.budget = min(budget, evaluator.count + allowance)
-        descent = _Descent(self, evaluator, point, give_up)
-        try:
+        descent = _Descent(self, evaluator, point, observer, region or evaluator.problem.box)
+        converged = False
+        with evaluator.allowing(allowance), suppress(_Abandon):
             converged = descent.run()
-        except (BudgetSpent, _Abandon):
-            converged = False
-        finally:
-            evaluator.budget = budget
         return Refinement(descent.best, 0, converged and descent.best.feasible)
 
 
@@ -74,138 +87,182 @@ class _Abandon(Exception):
     """The descent cannot or need not go on."""
 
 
-class _Rechoose(Exception):
-    """The most violated inequality is not in the working set."""
+class _Restart(Exception):
+    """SLSQP needs a new working set or a fresh start."""
+
+
+class _Standstill(Exception):
+    """SLSQP has stopped moving."""
 
 
 class _Descent:
-    """One refinement. SLSQP's variables are the offsets from its start, in box widths."""
+    """One refinement. SLSQP's variables are offsets from its start, in box widths, and slacks."""
 
     def __init__(
         self,
         settings: SQP,
         evaluator: Evaluator,
         point: Point,
-        give_up: Callable[[Point], bool] | None,
+        observer: Observer | None,
+        region: Box,
     ) -> None:
         self.settings = settings
         self.evaluator = evaluator
-        self.problem = evaluator.problem
-        self.box = self.problem.box
+        self.observer = observer
+        self.region = region
+        self.box = evaluator.problem.box
         self.width = self.box.width[self.box.free]
-        self.give_up = give_up
+        self.size = len(self.width)
         self.best = self.point = point
 
     def run(self) -> bool:
-        while True:
+        """Start SLSQP as often as it needs; whether it converged."""
+        first_step, retries = self.settings.first_step, 0
+        for _ in range(_MOST_STARTS):
+            restart = False
             try:
-                return self._solve()
-            except _Rechoose:
+                self._begin(first_step, retries)
+                converged = self._solve()
+            except _Standstill:
+                converged = True
+            except _Restart:
+                converged = restart = True
+            travelled = self.box.distance(self.point.x, self.origin.x)
+            first_step = min(self.settings.first_step, max(travelled, 1e-2))
+            if restart and travelled > 1e3 * _STANDSTILL:
                 continue
+            if retries == _RETRIES or not self._is_near_miss():
+                return converged
+            retries += 1
+        return False
+
+    def _begin(self, first_step: float, retries: int) -> None:
+        """Choose the working set and the scales at the current point."""
+        problem = self.evaluator.problem
+        self.origin, self.values = self.evaluator.inspect(self.point.moved_to(self.point.x))
+        self.point = self.previous = self.origin
+        self.trials = self.setbacks = 0
+        rows = working_set(self.values.g, self.size)
+        jacobian = self._jacobian(rows)
+        margin = self.settings.margin * 100**retries
+        margins = margin if retries or not problem.inequality_tolerance else 0.0, margin
+        self.scaling = Scaling(problem, rows, self.values, jacobian, first_step, margins)
+        self.position = np.zeros(self.size).tobytes()
+        self.scaled = self.scaling.values(self.values)
+        self.scaled_jacobian: Array | None = self.scaling.jacobian(jacobian)
 
     def _solve(self) -> bool:
         from scipy.optimize import Bounds, minimize
 
-        self._begin()
-        box, origin = self.box, self.origin.x
-        lower = np.where(box.periodic, -inf, (box.lower - origin) / box.scale)[box.free]
-        upper = np.where(box.periodic, inf, (box.upper - origin) / box.scale)[box.free]
-        constraints = [
-            {
-                "type": kind,
-                "fun": lambda u, part=part: self._scaled_values(u)[part],
-                "jac": lambda u, part=part: self._scaled_jacobian(u)[part],
-            }
-            for kind, part in self.parts.items()
-            if part.stop > part.start
-        ]
+        region, band = self.region, self.scaling.band
+        limits = (np.array([region.lower, region.upper]) - self.origin.x) / self.box.scale
+        limits = np.where(region.periodic, [[-inf], [inf]], limits)[:, self.box.free]
+        self.limits = np.hstack([limits, [-band, band]])
+        slacks = np.clip(self.scaled[self.scaling.equalities], -band, band)
+        start = np.concatenate((np.zeros(self.size), slacks))
+        self.iterate = Iterate(start, self._scaled_values(start), self._scaled_jacobian(start))
+        parts = {"ineq": self.scaling.inequalities, "eq": self.scaling.equalities}
         result = minimize(
             lambda u: self._scaled_values(u)[0],
-            np.zeros(len(self.width)),
+            start,
             jac=lambda u: self._scaled_jacobian(u)[0].copy(),
             method="SLSQP",
-            bounds=Bounds(lower, upper),
-            constraints=constraints,
-            options={"ftol": self.settings.tolerance, "maxiter": 100 + 20 * len(self.width)},
+            bounds=Bounds(*self.limits),
+            constraints=[
+                {
+                    "type": kind,
+                    "fun": lambda u, part=part: self._scaled_values(u)[part],
+                    "jac": lambda u, part=part: self._scaled_jacobian(u)[part],
+                }
+                for kind, part in parts.items()
+                if part.stop > part.start
+            ],
+            options={"ftol": self.settings.tolerance, "maxiter": 100 + 20 * self.size},
         )
         # Status 8, a direction that does not descend, is how SLSQP ends at the limit of rounding.
         return result.status in (0, 8)
 
-    def _begin(self) -> None:
-        """Choose the working set and the scales at the current point.
-
-        SLSQP gets one vector ``factor * (raw[source] - aim)`` from ``raw = (f, g[rows], h)``: the
-        objective, then the rows that must not be negative, then those that must be zero.
-        """
-        self.origin, self.values = self.evaluator.inspect(Candidate(self.point.x, *self.point[5:7]))
-        self.point = self.origin
-        g, h = self.values.g, self.values.h
-        self.rows = np.arange(len(g))
-        kept = max(2 * len(self.width), 40)
-        if len(g) > max(_ALL_ROWS_UP_TO, kept):
-            self.rows = np.sort(np.argpartition(g, -kept)[-kept:])
-        jacobian = self._jacobian()
-        norms = np.linalg.norm(jacobian, axis=1)
-        norms[norms < 1e-100] = 1.0
-
-        band = self.problem.equality_tolerance
-        g_rows = np.arange(1, 1 + len(self.rows))
-        h_rows = np.arange(len(h)) + 1 + len(self.rows)
-        g_aim = np.minimum(0.0, self.problem.inequality_tolerance - _MARGIN * norms[g_rows])
-        blocks = [([0], [self.values.f], self.settings.first_step), (g_rows, g_aim, -1.0)]
-        # SLSQP corrupts memory when given more equalities than variables, and fails on dependent
-        # ones. As bands they are harmless.
-        if len(h) and band <= _NARROWEST_BAND and np.linalg.matrix_rank(jacobian[h_rows]) == len(h):
-            blocks.append((h_rows, np.zeros(len(h)), 1.0))
-            exact = len(h)
-        else:
-            edge = band - np.minimum(_MARGIN * norms[h_rows], band / 2)
-            blocks += [(h_rows, edge, -1.0), (h_rows, -edge, 1.0)]
-            exact = 0
-        self.source = np.concatenate([rows for rows, _, _ in blocks])
-        self.aim = np.concatenate([aim for _, aim, _ in blocks])
-        self.factor = np.concatenate([sign / norms[rows] for rows, _, sign in blocks])
-        total = len(self.source)
-        self.parts = {"ineq": slice(1, total - exact), "eq": slice(total - exact, total)}
-        self.position = np.zeros(len(self.width)).tobytes()
-        self.scaled = self._scale_values()
-        self.scaled_jacobian: Array | None = self.factor[:, None] * jacobian[self.source]
-
     def _scaled_values(self, u: Array) -> Array:
-        position = u.tobytes()
-        if position != self.position:
-            if not np.isfinite(u).all():
-                raise _Abandon
-            x = self.origin.x.copy()
-            x[self.box.free] += u * self.width
-            candidate = Candidate(self.box.confine(x), self.origin.detail, self.origin.tag)
-            self.point, self.values = self.evaluator.inspect(candidate)
-            self.best = min(self.best, self.point, key=feasibility_rules)
-            self.position, self.scaled, self.scaled_jacobian = position, self._scale_values(), None
-        return self.scaled
+        if u[: self.size].tobytes() != self.position:
+            self._move_to(u)
+            self.trials += 1
+            self._report(moved=False)
+        return self.scaling.with_slacks(self.scaled, u[self.size :])
 
     def _scaled_jacobian(self, u: Array) -> Array:
-        self._scaled_values(u)
+        scaled = self._scaled_values(u)
         if self.scaled_jacobian is None:
-            if self.point.f == inf or (self.give_up is not None and self.give_up(self.point)):
+            if self.point.f == inf:
                 raise _Abandon
-            g = self.values.g
-            if len(self.rows) < len(g) and g.max() > max(g[self.rows].max(), 0.0):
-                raise _Rechoose
-            self.scaled_jacobian = self.factor[:, None] * self._jacobian()[self.source]
+            self._report(moved=True)
+            self._check_progress()
+            if self.settings.corrects and not self.setbacks and not self.point.feasible:
+                self._correct(u, scaled)
+            self.scaled_jacobian = self.scaling.jacobian(self._jacobian(self.scaling.rows))
+            if self.scaling.is_stale(self.scaled, self.scaled_jacobian):
+                raise _Restart
+            self.iterate = Iterate(u.copy(), scaled, self.scaled_jacobian)
         return self.scaled_jacobian
 
-    def _scale_values(self) -> Array:
-        if self.point.f == inf:
-            return np.concatenate(([_WALL], np.zeros(len(self.source) - 1)))
-        values: Values = self.values
-        raw = np.concatenate(([values.f], values.g[self.rows], values.h))
-        return self.factor * np.maximum(raw[self.source] - self.aim, -_WALL)
+    def _move_to(self, u: Array) -> None:
+        if not np.isfinite(u).all():
+            raise _Abandon
+        x = self.origin.x.copy()
+        x[self.box.free] += u[: self.size] * self.width
+        self._visit(x)
+        if self.point.f == inf and self._retreat_from_bounds():
+            self._visit(x)
+        self.position, self.scaled_jacobian = u[: self.size].tobytes(), None
+        self.scaled = (
+            self.scaling.values(self.values) if self.point.f < inf else self.scaling.wall()
+        )
 
-    def _jacobian(self) -> Array:
-        """The gradients of ``(f, g[rows], h)`` with respect to SLSQP's variables."""
-        gradients: Derivatives = self.evaluator.differentiate(self.point, self.values, self.rows)
-        jacobian = np.concatenate(([gradients.f], gradients.g, gradients.h))[:, self.box.free]
+    def _visit(self, x: Array) -> None:
+        candidate = self.origin.moved_to(self.region.confine(x))
+        self.point, self.values = self.evaluator.inspect(candidate)
+        self.best = min(self.best, self.point, key=feasibility_rules)
+
+    def _correct(self, u: Array, scaled: Array) -> None:
+        def values_at(v: Array) -> tuple[Array, bool]:
+            self._move_to(v)
+            return self.scaling.with_slacks(self.scaled, v[self.size :]), self.point.feasible
+
+        if correct(self.iterate, u, scaled, self.limits, self.size, values_at):
+            raise _Restart
+        self._move_to(u)
+
+    def _retreat_from_bounds(self) -> bool:
+        """Narrow the region if the point is on a bound, where logarithms and quotients fail."""
+        box, region = self.box, self.region
+        inset = _INSET * box.width * ~box.periodic
+        lower, upper = box.lower + inset, box.upper - inset
+        if not ((self.point.x < lower) | (self.point.x > upper)).any():
+            return False
+        lower, upper = np.clip([region.lower, region.upper], lower, upper)
+        self.region = Box(lower, upper, region.periodic)
+        return True
+
+    def _check_progress(self) -> None:
+        if self.box.distance(self.point.x, self.previous.x) < _STANDSTILL:
+            raise _Standstill
+        self.setbacks = self.setbacks + self.trials - 1 if self.trials > 1 else 0
+        self.previous, self.trials = self.point, 0
+        if self.setbacks >= _PATIENCE or self.scaling.misses_worst(self.values.g):
+            raise _Restart
+
+    def _is_near_miss(self) -> bool:
+        if self.point.feasible or (self.best.feasible and self.best.f <= self.point.f):
+            return False
+        return self.point.f < inf and self.scaling.shortfall(self.scaled) < _NEAR_MISS
+
+    def _report(self, moved: bool) -> None:
+        if self.observer is not None and self.observer(self.point, moved):
+            raise _Abandon
+
+    def _jacobian(self, rows: Array) -> Array:
+        """The gradients of ``(f, g[rows], h)`` with respect to the offsets."""
+        f, g, h = self.evaluator.differentiate(self.point, self.values, rows)
+        jacobian = np.concatenate(([f], g, h))[:, self.box.free]
         if not np.isfinite(jacobian).all():
             raise _Abandon
         return jacobian * self.width

@@ -1,0 +1,58 @@
+"""The engine's own time for each evaluation, in runs of 10,000 and of 100,000 evaluations.
+
+The time inside the problem's functions is subtracted. Run it on a quiet machine:
+
+    OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 python benchmarks/engine_overhead.py
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from time import process_time
+from typing import Any
+
+from conformer.engine.loop import run, start
+from conformer.engine.methods import named_method
+from conformer.suites import load_problem
+
+CASES = (("auto", "g02"), ("auto", "g07"), ("auto", "g13"), ("fsm", "g02"), ("fsm-ac", "g07"))
+BUDGETS = (10_000, 100_000)
+MOST_GROWTH = 2.0
+
+
+def own_microseconds(method_name: str, problem_name: str, budget: int) -> float:
+    outside = 0.0
+
+    def timed(function: Any) -> Callable[..., Any]:
+        def call(*args: Any) -> Any:
+            nonlocal outside
+            began = process_time()
+            result = function(*args)
+            outside += process_time() - began
+            return result
+
+        return call
+
+    problem = load_problem(problem_name).problem()
+    problem = replace(problem, values=timed(problem.values), derivatives=timed(problem.derivatives))
+    method = named_method(method_name, problem)
+    began = process_time()
+    state = run(method, start(problem, method, budget, seed=1))
+    return (process_time() - began - outside) / state.evaluator.count * 1e6
+
+
+def main() -> None:
+    own_microseconds("fsm-ac", "g24", 1_000)  # Loads SciPy and scikit-learn.
+    print("| method | problem | µs at 10,000 | µs at 100,000 | growth |")
+    worst = 0.0
+    for method, problem in CASES:
+        short, long = (own_microseconds(method, problem, budget) for budget in BUDGETS)
+        worst = max(worst, long / short)
+        print(
+            f"| {method} | {problem} | {short:.0f} | {long:.0f} | {long / short:.2f} |", flush=True
+        )
+    if worst > MOST_GROWTH:
+        raise SystemExit(f"The time grew {worst:.2f} times, more than {MOST_GROWTH}.")
+
+
+if __name__ == "__main__":
+    main()
