@@ -141,7 +141,7 @@ def _run_all(
 ) -> list[Entry]:
     if folder:
         crew.watcher.saving_in(folder)
-    workers = crew.workers or (1 if callable(crew.potential) else available_cores())
+    workers = crew.workers or available_cores()
     lanes = min(workers, sum(isinstance(job, Job) for job in jobs))
     crew = replace(crew, workers=workers // lanes)
 

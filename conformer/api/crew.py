@@ -10,12 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 from conformer.energy.settings import require_number
 from conformer.errors import InputError
-from conformer.search import workers
 from conformer.search.interruption import StopRequest, stop_on_signals
 from conformer.search.job import Potential
 from conformer.search.outcome import Progress
 from conformer.search.run import Runner
 from conformer.search.settings import require_integer
+from conformer.search.workers import (
+    MAX_WORKERS,
+    POLL_SECONDS,
+    Spread,
+    available_cores,
+    default_workers,
+    on_executor,
+    on_threads,
+    single_threaded_blas,
+)
 
 if TYPE_CHECKING:
     from conformer.search.cluster import Cluster
@@ -70,21 +79,19 @@ class Crew:
         finally:
             self.watcher.ended(runner)
 
-    def _spread(self, runner: Runner) -> AbstractContextManager[workers.Spread]:
+    def _spread(self, runner: Runner) -> AbstractContextManager[Spread]:
         worker = runner.search.worker
         if self.cluster:
             if not self.cluster.slots():
                 self.watcher.notice(f"Waiting for a worker to join {self.cluster.address}.")
             while not (self.cluster.slots() or self.stop):
-                time.sleep(workers.POLL_SECONDS)
+                time.sleep(POLL_SECONDS)
             return self.cluster.spread(worker)
         if self.executor:
-            count = self.workers or workers.available_cores()
-            return nullcontext(workers.on_executor(worker, self.executor, count))
+            count = self.workers or available_cores()
+            return nullcontext(on_executor(worker, self.executor, count))
         atoms = len(runner.model.molecule.elements)
-        # A user's function may not be safe to call from two threads at once.
-        default = 1 if callable(self.potential) else None
-        return workers.on_threads(worker, self.workers or default or workers.default_workers(atoms))
+        return on_threads(worker, self.workers or default_workers(atoms))
 
 
 @contextmanager
@@ -92,7 +99,9 @@ def assemble(options: Mapping[str, Any], watcher: Watcher) -> Iterator[Crew]:
     """Check the `RunOptions` among `options`, and connect to the cluster if they name one."""
     count, executor = options.get("workers"), options.get("executor")
     if count is not None:
-        count = require_integer("number of workers", count, 1, workers.MAX_WORKERS)
+        count = require_integer("number of workers", count, 1, MAX_WORKERS)
+    elif callable(options.get("potential")) and executor is None:
+        count = 1  # The function may not be safe to call from two threads at once.
     interval = options.get("checkpoint_every", CHECKPOINT_SECONDS)
     interval = require_number("time between checkpoints", interval, 0)
     if executor is not None and not hasattr(executor, "submit"):
@@ -105,7 +114,7 @@ def assemble(options: Mapping[str, Any], watcher: Watcher) -> Iterator[Crew]:
             from conformer.search.cluster import Cluster
 
             cluster = stack.enter_context(closing(Cluster(options["scheduler"])))
-        stack.enter_context(workers.single_threaded_blas())
+        stack.enter_context(single_threaded_blas())
         stop = stack.enter_context(stop_on_signals(watcher.notice))
         potential, progress = options.get("potential"), options.get("progress")
         yield Crew(count, executor, cluster, interval, potential, progress, watcher, stop)

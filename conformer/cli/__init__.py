@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from conformer.cli.benchmark import benchmark
 from conformer.cli.results import export, report
 from conformer.cli.searches import optimize, resume
 from conformer.cli.structures import build, energy
@@ -14,7 +15,7 @@ from conformer.cli.terminal import FAILURE, WRONG_INPUT, complain, describe, tol
 from conformer.errors import InputError
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for command in (optimize, resume, build, energy, export, report):
+for command in (optimize, resume, build, energy, export, report, benchmark):
     app.command()(command)
 
 

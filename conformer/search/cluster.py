@@ -1,9 +1,10 @@
 """Running the tasks of a search on a Dask cluster."""
 
+import asyncio
 import functools
 import uuid
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
@@ -40,12 +41,22 @@ def _run_resident(name: str, tasks: list[Any]) -> list[Any]:
     return unpack_worker(plugin.payload)(tasks)
 
 
+async def _greet(address: str) -> None:
+    """Dask's own timeout misses a port that takes the connection and then stays silent."""
+    security = distributed.Security().get_connection_args("client")
+    async with asyncio.timeout(CONNECT_SECONDS):
+        connection = await distributed.comm.connect(address, CONNECT_SECONDS, **security)
+    await connection.close()
+
+
 class Cluster:
     """A connection to a Dask scheduler."""
 
     def __init__(self, address: str) -> None:
         self.address = address
         try:
+            with ThreadPoolExecutor(1) as thread:  # In a notebook, this thread has a loop already.
+                thread.submit(asyncio.run, _greet(address)).result()
             self._client = distributed.Client(
                 address, timeout=CONNECT_SECONDS, set_as_default=False
             )

@@ -53,7 +53,7 @@ def stop_on_signals(tell: Callable[[str], None]) -> Iterator[StopRequest]:
 
     def give_back() -> None:
         for number, default in taken.items():
-            signal.signal(number, default)  # type: ignore[arg-type]
+            signal.signal(number, default)
 
     def handle(number: int, frame: FrameType | None) -> None:
         if os.getpid() != process:  # A forked worker of the caller's executor inherits handlers.

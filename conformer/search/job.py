@@ -4,7 +4,7 @@ import hashlib
 import re
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import openmm
 
@@ -15,7 +15,7 @@ from conformer.peptide.geometry import Floats
 from conformer.peptide.sequence import Peptide
 from conformer.search.settings import Settings
 
-Potential = openmm.System | EnergyFunction | None
+Potential: TypeAlias = openmm.System | EnergyFunction | None
 
 _INCLUDE = re.compile(rb"""<Include\s+file\s*=\s*["']([^"']+)["']""")
 _FUNCTION = "function"
@@ -49,7 +49,7 @@ class Job:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Job":
         settings = state["settings"] | {"energy": EnergySettings(**state["settings"]["energy"])}
-        rebuilt = {
+        rebuilt: dict[str, Any] = {
             "peptide": Peptide.from_dict(state["peptide"]),
             "settings": Settings(**settings),
             "notices": tuple(state["notices"]),

@@ -99,6 +99,7 @@ class Runner:
             seconds=self._seconds,
             command=self.job.command,
             notices=self.notices,
+            own_potential=self.job.potential_digest is not None,
         )
 
     def _keep(self) -> None:
