@@ -120,7 +120,7 @@ class _MostPromising:
         if chosen is None:
             _add(state, "auto.stalls", bool(starts))
         elif points[chosen].tag == _BRED and _has_stalled(state):
-            gate = _fitting_gate(points[chosen], state)
+            gate = fitting_gate(points[chosen], state)
             shortlist = chain([chosen], islice(fresh, _MOST_ASSESSED - 1))
             chosen = next((i for i in shortlist if gate.admit([points[i]], state)[0]), chosen)
         return [i == chosen for i in range(len(points))]
@@ -138,7 +138,7 @@ class _CQAWhereItFits:
         return CQA(period=20).propose(state)
 
 
-def _fitting_gate(point: Point, state: State) -> Gate:
+def fitting_gate(point: Point, state: State) -> Gate:
     """FSM for inequalities; for equalities, the gate that suits the signs seen so far."""
     if not len(point.h):
         return FeasibilityGate()

@@ -17,7 +17,7 @@ from conformer.engine.state import State
 BASIN_RADIUS = 0.02
 _REMEMBERED = 400
 _MOST_JUMPS = 3
-_POLISHES = 4
+_POLISHES = 8
 # Columns of the table of basins, after the n coordinates.
 _VIOLATION, _F, _VISITS = -3, -2, -1
 

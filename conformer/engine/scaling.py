@@ -23,8 +23,8 @@ class Scaling:
     """Maps ``(f, g[rows], h)`` to an objective, rows that must be >= 0, and rows that must be 0.
 
     Each equality gets a slack variable, ``h(x) = slack``, which `band` bounds. That lets SLSQP use
-    the whole tolerance, keeps the equalities independent, and means that they never outnumber the
-    variables, which would make SLSQP corrupt memory.
+    the whole tolerance, and means that equalities never outnumber the variables, which would make
+    it corrupt memory.
 
     Parameters
     ----------
@@ -48,7 +48,9 @@ class Scaling:
         self.rows = rows
         split = 1 + len(rows)
         self.inequalities, self.equalities = slice(1, split), slice(split, len(jacobian))
-        norms = np.linalg.norm(jacobian, axis=1)
+        # Dividing by a power of two is exact, and keeps the squares from overflowing.
+        sizes = np.ldexp(0.5, np.frexp(np.abs(jacobian).max(axis=1))[1])
+        norms = sizes * np.linalg.norm(jacobian / sizes[:, None], axis=1)
         norms[norms < 1e-100] = 1.0
         self._factor = 1 / norms
         self._factor[0] *= first_step
@@ -58,11 +60,14 @@ class Scaling:
         self._aim[self.inequalities] = -margins[0] * norms[self.inequalities]
         band = problem.equality_tolerance / norms[self.equalities]
         self.band = band - np.minimum(margins[1], band / 2)
+        normals = jacobian[self.equalities] / norms[self.equalities, None]
+        # The linearised equalities then contradict each other almost everywhere.
+        self.overdetermined = len(band) > 1 and np.linalg.matrix_rank(normals, 1e-12) < len(band)
         self._slack_columns = -np.eye(len(norms), len(band), -split)
 
     def values(self, values: Values) -> Array:
         raw = np.concatenate(([values.f], values.g[self.rows], values.h))
-        return self._factor * np.maximum(raw - self._aim, -_WALL)
+        return np.minimum(self._factor * (raw - self._aim), _WALL)
 
     def wall(self) -> Array:
         """What stands for `values` at a point where some are not finite."""

@@ -118,10 +118,13 @@ class _Descent:
     def run(self) -> bool:
         """Start SLSQP as often as it needs; whether it converged."""
         first_step, retries = self.settings.first_step, 0
-        for _ in range(_MOST_STARTS):
+        for attempt in range(_MOST_STARTS):
             restart = False
             try:
                 self._begin(first_step, retries)
+                if self.scaling.overdetermined and not attempt and not self.point.feasible:
+                    self._fit_equalities()
+                    self._begin(first_step, retries)
                 converged = self._solve()
             except _Standstill:
                 converged = True
@@ -151,13 +154,35 @@ class _Descent:
         self.scaled = self.scaling.values(self.values)
         self.scaled_jacobian: Array | None = self.scaling.jacobian(jacobian)
 
+    def _offset_limits(self) -> Array:
+        limits = (np.array([self.region.lower, self.region.upper]) - self.origin.x) / self.box.scale
+        return np.where(self.region.periodic, [[-inf], [inf]], limits)[:, self.box.free]
+
+    def _fit_equalities(self) -> None:
+        """Move to a least-squares solution of the equalities, for SLSQP to start from."""
+        from scipy.optimize import least_squares
+
+        rows = self.scaling.equalities
+
+        def residuals(u: Array) -> Array:
+            self._move_to(u)
+            return self.scaled[rows] if self.point.f < inf else np.full_like(self.scaled[rows], 1e6)
+
+        def jacobian(u: Array) -> Array:
+            self._move_to(u)
+            return self.scaling.jacobian(self._jacobian(self.scaling.rows))[rows, : self.size]
+
+        limits = self._offset_limits()
+        if (limits[0] < limits[1]).all():
+            start, ends = np.zeros(self.size), {"ftol": 1e-3, "xtol": 1e-15, "gtol": 1e-15}
+            fit = least_squares(residuals, start, jacobian, limits, "dogbox", **ends)
+            self._move_to(fit.x)
+
     def _solve(self) -> bool:
         from scipy.optimize import Bounds, minimize
 
-        region, band = self.region, self.scaling.band
-        limits = (np.array([region.lower, region.upper]) - self.origin.x) / self.box.scale
-        limits = np.where(region.periodic, [[-inf], [inf]], limits)[:, self.box.free]
-        self.limits = np.hstack([limits, [-band, band]])
+        band = self.scaling.band
+        self.limits = np.hstack([self._offset_limits(), [-band, band]])
         slacks = np.clip(self.scaled[self.scaling.equalities], -band, band)
         start = np.concatenate((np.zeros(self.size), slacks))
         self.iterate = Iterate(start, self._scaled_values(start), self._scaled_jacobian(start))

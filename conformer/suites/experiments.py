@@ -42,7 +42,7 @@ EXPERIMENTS = {
             ("sma", "fsm-ac", "fsm-ic", "fsm", "auto"),
         ),
         Experiment(
-            Rules("derivative-sign", max_evals=100_000),
+            Rules("derivative-sign", max_evals=50_000),
             tuple(f"g03-restricted-{size}" for size in range(2, 7)),
             ("sma", "derivative-sign", "auto"),
         ),

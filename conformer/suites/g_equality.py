@@ -161,12 +161,11 @@ def g23(x: Array) -> tuple:
 def restricted_g03(size: int) -> AnalyticProblem:
     """g03 with a constraint that is never negative (derivative-sign paper, section V).
 
-    The constraint is zero at one point, where f is -1. As for the other problems, the optimum is
-    that within the band, which here is a ball of radius 0.01.
+    The constraint is zero at one point, where f is -1. That is the `optimum`, although a tolerance
+    on h admits lower values nearby.
     """
 
     def formula(x: Array) -> tuple:
         return g03(x)[0], [], [((x - 1 / np.sqrt(size)) ** 2).sum(axis=0)]
 
-    optimum = -(min(1.01, size**0.5) ** size)
-    return AnalyticProblem(f"g03-restricted-{size}", formula, [0] * size, [1] * size, optimum)
+    return AnalyticProblem(f"g03-restricted-{size}", formula, [0] * size, [1] * size, -1.0)

@@ -45,6 +45,7 @@ def test_derivatives_agree_with_central_differences(name):
 @pytest.mark.parametrize(
     ("name", "x"),
     [
+        ("g03-restricted-4", [0.5] * 4),
         ("cqa-quadratic", [1.150172, 0.575086, 0.844083]),
         ("cqa-nonquadratic", [0.945583, 0.894127]),
         ("cqa-multimodal", [1.990672, 1.000044]),
@@ -57,12 +58,6 @@ def test_listed_optimum_is_attained_on_the_constraint(name, x):
     f, _, h = problem.values(x)
     assert f == pytest.approx(problem.optimum, abs=1e-4)
     assert h == pytest.approx([0], abs=1e-5)
-
-
-def test_restricted_g03_touches_zero_and_has_its_optimum_on_the_edge_of_the_band():
-    problem = load_problem("g03-restricted-4")
-    assert np.hstack(problem.values([0.5] * 4)) == pytest.approx([-1, 0])
-    assert np.hstack(problem.values([0.505] * 4)) == pytest.approx([problem.optimum, 1e-4])
 
 
 @pytest.mark.parametrize("name", ["g25", "", "g03-restricted-0", "g03-restricted-99999"])
