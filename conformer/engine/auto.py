@@ -18,6 +18,7 @@ from conformer.engine.ranking import feasibility_rules
 from conformer.engine.state import State
 
 # Tags say where a candidate came from. A trial of differential evolution carries its slot too.
+# A given point, which is the user's or an unfinished descent's, is refined before any other.
 GIVEN, _SAMPLED, _BRED, _LEADER, _FIRST_TRIAL = -1, 0, 1, 2, 3
 
 _STALLS_BEFORE_EVOLUTION = 12
@@ -60,6 +61,8 @@ class _Search:
     samples: int
 
     def propose(self, state: State) -> list[Candidate]:
+        if state.memory.pop("auto.unfinished", False):
+            return [Candidate(state.population[0].x, None, GIVEN)]
         if _has_stalled(state) and self._evolution_is_due(state):
             trials = self.evolution.trials(state)
             return [Candidate(x, None, _FIRST_TRIAL + slot) for slot, x in enumerate(trials)]
@@ -115,7 +118,9 @@ class _MostPromising:
     def admit(self, points: Sequence[Point], state: State) -> list[bool]:
         starts = [i for i, p in enumerate(points) if p.tag < _FIRST_TRIAL and p.f < inf]
         starts.sort(key=lambda i: (points[i].tag != GIVEN, feasibility_rules(points[i])))
-        fresh = (i for i in starts if not in_known_basin(points[i], state))
+        fresh = (
+            i for i in starts if points[i].tag == GIVEN or not in_known_basin(points[i], state)
+        )
         chosen = next(fresh, None)
         if chosen is None:
             _add(state, "auto.stalls", bool(starts))

@@ -53,7 +53,8 @@ def remember_basin(start: Point, end: Point, state: State) -> None:
 class WatchedSQP:
     """Descends, goes on beside any jump in the objective, and polishes a new best point.
 
-    It counts in ``state.memory["auto.stalls"]`` the descents that found nothing better.
+    In ``state.memory``, ``"auto.stalls"`` counts the descents that found nothing better, and
+    ``"auto.unfinished"`` says whether the last one ran out of allowance at a new best point.
     Points with one of the `local_tags` get a short first step, which keeps them in their basin.
     """
 
@@ -92,6 +93,7 @@ class WatchedSQP:
                 if before[1] - end.point.f <= 1e-9 * abs(before[1]):
                     break
         state.memory["auto.stalls"] = state.memory.get("auto.stalls", np.zeros(1)) + (not improved)
+        state.memory["auto.unfinished"] = np.array(improved and not evaluator.remaining)
         remember_basin(start, end.point, state)
         return end
 

@@ -167,8 +167,8 @@ class Evaluator:
     def difference_steps(self, x: Array) -> Array:
         """The step of a finite difference in each variable."""
         width = self.problem.box.width
-        magnitude = np.clip(np.abs(x), np.minimum(width, 1.0), 1e3 * width)
-        steps = np.maximum(_RELATIVE_STEP * magnitude, 4 * np.spacing(np.abs(x)))
+        magnitude = np.clip(np.abs(x), np.minimum(width, 1.0), 10 * width)
+        steps = np.maximum(_RELATIVE_STEP * magnitude, 16 * np.spacing(np.abs(x)))
         return np.minimum(steps, width / 2)
 
     def _probes(self, x: Array) -> list[tuple[int, Array, float]]:

@@ -33,6 +33,14 @@ def test_it_needs_no_gradient_information_at_all():
     assert result.fun == 0
 
 
+def test_a_descent_that_runs_out_of_allowance_at_a_new_best_goes_on():
+    def bowl(x):
+        return np.arange(1, 5) ** 2 @ (x - 1) ** 2
+
+    result = minimize(bowl, [(-5, 5)] * 4, refinement_evals=30, max_evals=400, rng=0)
+    assert result.fun < 1e-8
+
+
 def test_it_slides_along_a_step_in_the_objective():
     def tariff(x):
         return (x[0] - 3) ** 2 + (x[1] - x[0]) ** 2 + (x[2] - x[1]) ** 2 + 50 * (x[0] >= 2)
