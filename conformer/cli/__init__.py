@@ -1,5 +1,6 @@
 """The command line. Commands import the heavy libraries only once they run."""
 
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -59,5 +60,6 @@ def main() -> None:
     """The `conformer` program."""
     # Workers use the cores. BLAS threads would only compete, and take time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.disable(logging.ERROR)  # Dask logs tracebacks for what is reported here in one line.
     tolerate_any_text()
     sys.exit(run(sys.argv[1:]))

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rich import progress
+from rich.console import RenderableType
+from rich.constrain import Constrain
 from rich.table import Column
 
 from conformer.api.crew import Watcher
@@ -26,6 +28,12 @@ class _Row:
     silence: float = FIRST_LINE_SECONDS
 
 
+class _Bars(progress.Progress):
+    def get_renderable(self) -> RenderableType:
+        # An echoed "^C" must not wrap the line, or the line would stay on the screen.
+        return Constrain(super().get_renderable(), terminal.err.width - 3)
+
+
 class Display(Watcher):
     """Shows the searches of `records` peptides on standard error."""
 
@@ -35,13 +43,14 @@ class Display(Watcher):
         self._rows: dict[Runner, _Row] = {}
         self._noted: set[str] = set()
         self._is_live = terminal.err.is_interactive
-        title = Column(max_width=16, no_wrap=True, overflow="ellipsis")
-        self._bars = progress.Progress(
+        title = Column(max_width=12, no_wrap=True, overflow="ellipsis")
+        self._bars = _Bars(
             progress.SpinnerColumn(),
-            progress.TextColumn("{task.description}", markup=False, table_column=title),
+            progress.TextColumn("{task.description}", markup=False, table_column=title)
+            if self._is_batch
+            else progress.BarColumn(bar_width=12),
             progress.TextColumn("{task.fields[state]}", markup=False),
-            progress.BarColumn(bar_width=20),
-            progress.TimeElapsedColumn(),
+            progress.TimeElapsedColumn(Column(no_wrap=True)),
             console=terminal.err,
             transient=True,
             refresh_per_second=5,
@@ -85,7 +94,7 @@ class Display(Watcher):
         else:
             self._line(runner, f"Searching {what}")
         self.note_once(self._titled(runner, notice) for notice in runner.notices)
-        title = terminal.plain(job.title if self._is_batch else "").plain
+        title = terminal.plain(job.title).plain
         task = self._bars.add_task(title, total=None, state="starting")
         self._rows[runner] = _Row(task, time.monotonic())
         self._bars.start()
@@ -96,7 +105,7 @@ class Display(Watcher):
         if now.energy is None:
             state += "nothing feasible yet"
         else:
-            state += f"best {now.energy:.3f} kcal/mol (found {now.times_found}x)"
+            state += f"best {now.energy:.3f} kcal/mol, found {now.times_found}x"
         # Without a budget the search stops by its own rule, and nobody knows when.
         total = runner.job.settings.max_evals
         self._bars.update(row.task, completed=now.evaluations, total=total, state=state)

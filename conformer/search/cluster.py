@@ -5,7 +5,7 @@ import functools
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -77,6 +77,11 @@ class Cluster:
         """Return how many tasks the workers that are connected now can run at once."""
         return sum(self._client.nthreads().values())
 
+    def _require_alive(self) -> None:
+        # A result that was on its way when the scheduler died is neither delivered nor cancelled.
+        if self._client.status != "running":
+            raise CancelledError
+
     @contextmanager
     def spread(self, worker: Worker) -> Iterator[Spread]:
         """Keep `worker` on the cluster while the block runs."""
@@ -88,6 +93,7 @@ class Cluster:
                 self._client.get_executor(pure=False),
                 lambda: max(1, self.slots()),
                 REMOTE_CHUNK,
+                self._require_alive,
             )
         except ImportError as error:
             raise ConnectionError(
@@ -98,4 +104,5 @@ class Cluster:
             raise ConnectionError(f"The Dask scheduler at {self.address} was lost.") from error
         finally:
             if self._client.status == "running":
-                self._client.unregister_worker_plugin(name)
+                with suppress(OSError):
+                    self._client.unregister_worker_plugin(name)

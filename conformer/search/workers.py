@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import cloudpickle
@@ -42,6 +43,7 @@ def default_workers(atoms: int) -> int:
 
 def single_threaded_blas() -> threadpool_limits:
     """Hold BLAS to one thread: more would compete with the workers and change the rounding."""
+    import_module("scipy.linalg")  # SciPy has a BLAS of its own, and only loaded ones are held.
     return threadpool_limits(1, user_api="blas")
 
 
@@ -81,12 +83,15 @@ class Spread:
         Returns how many chunks can run at once.
     chunk_seconds
         The work to aim at in one chunk.
+    require_alive
+        Raises if the executor will never answer.
     """
 
     worker: Worker
     executor: Executor | None
     slots: Callable[[], int]
     chunk_seconds: float
+    require_alive: Callable[[], None] = lambda: None
     _task_seconds: float = float("inf")
 
     def run(self, tasks: list[Any], poll: Callable[[], None]) -> list[Any]:
@@ -104,7 +109,7 @@ class Spread:
                 finished.append(_timed(self.worker, chunk))
         else:
             futures = [self.executor.submit(_timed, self.worker, chunk) for chunk in chunks]
-            finished = gather(futures, poll)
+            finished = gather(futures, poll, self.require_alive)
         self._task_seconds = sum(seconds for _, seconds in finished) / len(tasks)
         return [result for results, _ in finished for result in results]
 
@@ -114,15 +119,15 @@ def _timed(worker: Worker, tasks: list[Any]) -> tuple[list[Any], float]:
     return worker(tasks), time.perf_counter() - began
 
 
-def gather(futures: list[Future[Any]], poll: Callable[[], None] = lambda: None) -> list[Any]:
-    """Return the results in order. Short waits let signals, and `poll`, cut in."""
+def gather(futures: list[Future[Any]], *polls: Callable[[], None]) -> list[Any]:
+    """Return the results in order. Short waits let signals, and `polls`, cut in."""
     pending = set(futures)
     try:
         while pending:
             done, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
             for future in done:
                 future.result()  # Raises a task's error without waiting for the other tasks.
-            if pending:
+            for poll in polls if pending else ():
                 poll()
     finally:
         for future in pending:

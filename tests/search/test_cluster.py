@@ -9,6 +9,7 @@ import pytest
 
 import conformer
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 OPTIONS = {"sequence": "AGA", "seed": 3, "max_evals": 5000}
@@ -25,7 +26,9 @@ def local_cluster(**options):
     )
 
 
-def test_a_cluster_gives_the_same_result_even_if_a_worker_is_killed():
+def test_a_cluster_gives_the_same_result_even_if_a_worker_is_killed(monkeypatch):
+    # Dask would wait 30 s for the dead worker before it gives up a result that lay there.
+    monkeypatch.setitem(dask.config.get("distributed.comm.timeouts"), "connect", "2s")
     alone = conformer.optimize(**OPTIONS, workers=1)
     with local_cluster(n_workers=2) as cluster, distributed.Client(cluster) as client:
         processes = list(client.run(os.getpid).values())
