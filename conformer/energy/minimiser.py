@@ -1,0 +1,187 @@
+"""Evaluation and local minimisation of one model's structures, from Python."""
+
+import math
+import threading
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conformer.energy import descent as core
+from conformer.energy.descent import Landscape, descend
+from conformer.energy.evaluation import Evaluation, evaluate
+from conformer.energy.field import OVERLAP, WALL, Terms, columns
+from conformer.energy.kinematics import kernel_tree
+from conformer.energy.model import Model
+from conformer.energy.parameters import read_field
+from conformer.energy.springs import fixed_springs
+from conformer.energy.stepping import STATUS, Descent, blank_descent
+from conformer.energy.vectors import Floats, Indices
+from conformer.peptide.molecule import Molecule
+
+NOTHING_KNOWN = np.zeros((0, 1))
+# An external energy is not asked about structures whose pairs overlap by this much in all.
+_DEEP_OVERLAP = 0.5
+# What follows the goal in a new descent's status: no model has been built.
+_FRESH = (math.inf, math.inf, *[0] * (len(STATUS) - 6))
+
+
+class Verdict(IntEnum):
+    """Why a descent ended."""
+
+    CONVERGED = core.CONVERGED
+    KNOWN = core.KNOWN
+    HOPELESS = core.HOPELESS
+    UNFINISHED = core.UNFINISHED
+
+
+class Evaluated(NamedTuple):
+    """A structure (3, atoms) with its energy and gradient, both with the steric walls."""
+
+    x: Floats
+    gradient: Floats
+    energy: float
+    wall: float
+    overlap: float
+
+
+class Goal(NamedTuple):
+    """When a descent ends.
+
+    Attributes
+    ----------
+    relax
+        Whether all atoms move, or the torsions alone.
+    tolerance
+        It has converged when it expects to fall by less than this, in kcal/mol.
+    ceiling
+        It is hopeless when it expects to end above this.
+    known
+        Rows of an energy and `distinguishing_dihedrals`. It stops when it is about to end in one.
+    """
+
+    relax: bool
+    tolerance: float
+    allowance: int
+    ceiling: float = math.inf
+    known: Floats = NOTHING_KNOWN
+
+
+class End(NamedTuple):
+    """The lowest structure (3, atoms) of a descent. `match` is a row of `Goal.known`, or -1."""
+
+    x: Floats
+    angles: Floats
+    energy: float
+    wall: float
+    overlap: float
+    evaluations: int
+    verdict: Verdict
+    match: int
+
+
+def distinguishing_dihedrals(molecule: Molecule) -> tuple[Indices, Floats]:
+    """The (4, count) atoms and the periods of the tree's torsions and each proline's pucker."""
+    atoms = columns(np.vstack([molecule.tree.atoms, molecule.proline_rings[:, :4]]), 4)
+    symmetries = [t.symmetry for t in molecule.torsions] + [1] * len(molecule.proline_rings)
+    return atoms, math.tau / np.array(symmetries)
+
+
+class Minimiser:
+    """Minimises under restraints. Threads may share one, and it can be pickled.
+
+    `turning` marks the torsions that turn while the geometry is rigid.
+    """
+
+    def __init__(self, model: Model, restraints: Terms, turning: NDArray[np.bool_]) -> None:
+        molecule = model.molecule
+        self.model, self._arguments = model, (model, restraints, turning)
+        tree = kernel_tree(molecule.tree)
+        springs = fixed_springs(molecule, model.field, restraints, turning)
+        self._landscape = Landscape(
+            model.field, tree, springs, restraints, *distinguishing_dihedrals(molecule)
+        )
+        self._walls = None if model.compiled else read_field([], model.sterics, model.settings)[0]
+        self._atom_count = len(molecule.elements)
+        self._thread = threading.local()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Minimiser, self._arguments
+
+    def evaluate(self, x: Floats) -> Evaluated:
+        """One evaluation of a (3, atoms) structure."""
+        trial = self._descent().trial
+        trial.x[:, : self._atom_count] = x
+        energy = evaluate(self.model.field, trial, True)
+        if not self.model.compiled and trial.sums[OVERLAP] < _DEEP_OVERLAP:
+            energy = self._evaluate_externally(trial)
+        gradient = trial.gradient[:, : self._atom_count].copy()
+        return Evaluated(x, gradient, energy, float(trial.sums[WALL]), float(trial.sums[OVERLAP]))
+
+    def minimise(self, start: Evaluated, goal: Goal) -> End:
+        """Descend from an evaluated structure. `End.evaluations` does not count the start."""
+        descent = self._begin(start, goal)
+        if self.model.compiled:
+            verdict = descend(self._landscape, descent, goal.known, start.energy, 0.0)
+        else:
+            verdict = self._descend_externally(descent, start, goal)
+        status = descent.status[0]
+        return End(
+            descent.accepted[:3, : self._atom_count].copy(),
+            descent.angles.copy(),
+            float(status["energy"]),
+            float(status["wall"]),
+            float(status["overlap"]),
+            int(status["evaluations"]),
+            Verdict(verdict),
+            int(status["match"]) if verdict == core.KNOWN else -1,
+        )
+
+    def _begin(self, start: Evaluated, goal: Goal) -> Descent:
+        descent = self._descent()
+        trial = descent.trial
+        trial.x[:, : self._atom_count] = start.x
+        trial.gradient[:, : self._atom_count] = start.gradient
+        trial.sums[WALL], trial.sums[OVERLAP] = start.wall, start.overlap
+        descent.status[0] = (*goal[:4], *_FRESH)
+        descent.anchors[:] = 0.0
+        return descent
+
+    def _descend_externally(self, descent: Descent, start: Evaluated, goal: Goal) -> int:
+        """Clear deep clashes on the compiled forces, and then follow the external energy."""
+        if start.overlap >= _DEEP_OVERLAP:
+            clearing = goal._replace(ceiling=math.inf, allowance=goal.allowance - 1)
+            descent = self._begin(start, clearing)
+            verdict = descend(self._landscape, descent, NOTHING_KNOWN, start.energy, _DEEP_OVERLAP)
+            status = descent.status[0]
+            if status["overlap"] >= _DEEP_OVERLAP:
+                return core.UNFINISHED
+            # A step that was prepared has been counted, and the evaluation here takes its place.
+            spent = int(status["evaluations"]) + (verdict != core.RUNNING)
+            start = self.evaluate(descent.accepted[:3, : self._atom_count].copy())
+            self._begin(start, goal).status["evaluations"] = spent
+        energy = start.energy
+        while (
+            verdict := descend(self._landscape, descent, goal.known, energy, math.inf)
+        ) == core.RUNNING:
+            energy = self._evaluate_externally(descent.trial)
+        return verdict
+
+    def _evaluate_externally(self, trial: Evaluation) -> float:
+        assert self._walls is not None
+        wall = evaluate(self._walls, trial, True)
+        if trial.sums[OVERLAP] >= _DEEP_OVERLAP:
+            return math.inf
+        energy, gradient = self.model.energy_and_gradient(trial.x[:, : self._atom_count].T)
+        trial.gradient[:, : self._atom_count] += gradient.T
+        return energy + wall if math.isfinite(energy) and np.isfinite(gradient).all() else math.inf
+
+    def _descent(self) -> Descent:
+        """This thread's scratch space."""
+        if not hasattr(self._thread, "descent"):
+            field, tree, springs, restraints, _, periods = self._landscape
+            self._thread.descent = blank_descent(
+                field, tree, springs, restraints.atoms.shape[1], len(periods)
+            )
+        return self._thread.descent
