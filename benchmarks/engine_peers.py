@@ -1,9 +1,9 @@
 """`auto` beside restarted SLSQP, SciPy's differential evolution and pymoo's ISRES.
 
-Every solver gets the same problems, seeds and budget, and no gradients. Each distinct point counts
+Every solver gets the same problems and budget, and no gradients. Each distinct point counts
 as one evaluation, and a run ends at its first point that passes the test of CEC 2006.
 
-    python benchmarks/engine_peers.py [--runs 11] [--max-evals 50000] [--out FILE] [PROBLEM...]
+    python benchmarks/engine_peers.py [--runs 11] [--population-runs 3] [--out FILE] [PROBLEM...]
 """
 
 import argparse
@@ -164,12 +164,21 @@ def evaluations_to_solve(solver: str, problem: str, seed: int, max_evals: int) -
     return len(referee.seen) if referee.solved else np.inf
 
 
+def series(solver: str, problem: str, planned: int, max_evals: int) -> list[float]:
+    """Runs with seeds from 1, which stop early once most of those planned have failed."""
+    runs: list[float] = []
+    while len(runs) < planned and 2 * runs.count(np.inf) <= planned:
+        runs.append(evaluations_to_solve(solver, problem, len(runs) + 1, max_evals))
+    return runs
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("problems", nargs="*", default=PROBLEMS)
     parser.add_argument("--solver", action="append", choices=SOLVERS)
     parser.add_argument("--runs", type=int, default=11)
-    parser.add_argument("--max-evals", type=int, default=50_000)
+    parser.add_argument("--population-runs", type=int, default=3, help="for the two slow solvers")
+    parser.add_argument("--max-evals", type=int, default=100_000)
     parser.add_argument("--out", type=Path)
     options = parser.parse_args()
     solvers = options.solver or list(SOLVERS)
@@ -179,13 +188,15 @@ def main() -> None:
     for problem in options.problems:
         cells = []
         for solver in solvers:
-            seeds = range(1, options.runs + 1)
-            runs = [evaluations_to_solve(solver, problem, s, options.max_evals) for s in seeds]
+            slow = solver in ("scipy_de", "pymoo_isres")
+            planned = options.population_runs if slow else options.runs
+            runs = series(solver, problem, planned, options.max_evals)
             counts[solver].append(runs)
-            cells.append(f"{np.median(runs):,.0f} ({np.isfinite(runs).sum()})".replace("inf", "-"))
+            median = f"{np.median(runs):,.0f}".replace("inf", "-")
+            cells.append(f"{median} ({np.isfinite(runs).sum()}/{len(runs)})")
         print(f"| {problem} | " + " | ".join(cells) + " |", flush=True)
 
-    medians = {solver: np.median(runs, axis=1) for solver, runs in counts.items()}
+    medians = {solver: np.array([*map(np.median, table)]) for solver, table in counts.items()}
     for solver, median in medians.items():
         both = np.isfinite(median) & np.isfinite(medians[solvers[0]])
         ratio = np.exp(np.log(median[both] / medians[solvers[0]][both]).mean()) if both.any() else 0
@@ -196,10 +207,10 @@ def main() -> None:
     if options.out:
         with options.out.open("w", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["solver", "problem", *(f"seed_{s}" for s in seeds)])
+            writer.writerow(["solver", "problem", "evaluations_by_seed"])
             for solver, table in counts.items():
                 for problem, runs in zip(options.problems, table, strict=True):
-                    writer.writerow([solver, problem, *runs])
+                    writer.writerow([solver, problem, " ".join(map(str, runs))])
 
 
 if __name__ == "__main__":

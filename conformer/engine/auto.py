@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from conformer.engine.basins import BASIN_RADIUS, WatchedSQP, in_known_basin
+from conformer.engine.basins import BASIN_RADIUS, WatchedSQP, count_stall, in_known_basin, stalls
 from conformer.engine.cqa import CQA
 from conformer.engine.differential import DifferentialEvolution
 from conformer.engine.gates import DerivativeSignGate, FeasibilityGate, ZeroCrossingGate
@@ -66,11 +66,12 @@ class _Search:
         if _has_stalled(state) and self._evolution_is_due(state):
             trials = self.evolution.trials(state)
             return [Candidate(x, None, _FIRST_TRIAL + slot) for slot, x in enumerate(trials)]
-        turn = int(_add(state, "auto.turn", 1)) % 4
+        turn = (int(state.memory.get("auto.turn", 0)) + 1) % 4
+        state.memory["auto.turn"] = np.array(turn)
         leader = self.evolution.leader(state)
         if turn == 3 and leader is not None:
             return [Candidate(leader, None, _LEADER)]
-        if turn % 2 == 0 and _stalls(state) > 0:
+        if turn % 2 == 0 and stalls(state) > 0:
             return [Candidate(x, None, _BRED) for x in self._breed(state)]
         # Many problems yield to the first descent, wherever it starts.
         count = self.samples if state.generation else 1
@@ -123,7 +124,7 @@ class _MostPromising:
         )
         chosen = next(fresh, None)
         if chosen is None:
-            _add(state, "auto.stalls", bool(starts))
+            count_stall(state, bool(starts))
         elif points[chosen].tag == _BRED and _has_stalled(state):
             gate = fitting_gate(points[chosen], state)
             shortlist = chain([chosen], islice(fresh, _MOST_ASSESSED - 1))
@@ -154,14 +155,5 @@ def fitting_gate(point: Point, state: State) -> Gate:
     return DerivativeSignGate() if state.evaluator.with_slopes else ZeroCrossingGate()
 
 
-def _add(state: State, name: str, amount: float) -> float:
-    state.memory[name] = state.memory.get(name, np.zeros(1)) + amount
-    return float(state.memory[name][0])
-
-
-def _stalls(state: State) -> float:
-    return _add(state, "auto.stalls", 0)
-
-
 def _has_stalled(state: State) -> bool:
-    return _stalls(state) >= _STALLS_BEFORE_EVOLUTION
+    return stalls(state) >= _STALLS_BEFORE_EVOLUTION

@@ -6,9 +6,10 @@ from math import inf
 
 import numpy as np
 
+from conformer.engine.evaluator import Evaluator
 from conformer.engine.jumps import JumpDetector, region_before_jump
 from conformer.engine.parts import Refinement
-from conformer.engine.problem import Point
+from conformer.engine.problem import Box, Point
 from conformer.engine.ranking import feasibility_rules
 from conformer.engine.sqp import SQP
 from conformer.engine.state import State
@@ -18,8 +19,19 @@ BASIN_RADIUS = 0.02
 _REMEMBERED = 400
 _MOST_JUMPS = 3
 _POLISHES = 8
+# Now and then a descent may enter a known basin, in case the first one there stopped short.
+_SECOND_OPINION_EVERY = 7
 # Columns of the table of basins, after the n coordinates.
 _VIOLATION, _F, _VISITS = -3, -2, -1
+
+
+def stalls(state: State) -> int:
+    """How many tries have found nothing better than what was known."""
+    return int(state.memory.get("auto.stalls", 0))
+
+
+def count_stall(state: State, stalled: bool) -> None:
+    state.memory["auto.stalls"] = np.array(stalls(state) + stalled)
 
 
 def in_known_basin(point: Point, state: State) -> bool:
@@ -53,8 +65,7 @@ def remember_basin(start: Point, end: Point, state: State) -> None:
 class WatchedSQP:
     """Descends, goes on beside any jump in the objective, and polishes a new best point.
 
-    In ``state.memory``, ``"auto.stalls"`` counts the descents that found nothing better, and
-    ``"auto.unfinished"`` says whether the last one ran out of allowance at a new best point.
+    ``state.memory["auto.unfinished"]`` says whether it ran out of allowance at a new best point.
     Points with one of the `local_tags` get a short first step, which keeps them in their basin.
     """
 
@@ -86,16 +97,32 @@ class WatchedSQP:
             region = region_before_jump(evaluator, origin, beyond, region)
         improved = _improves(end.point, rival)
         if improved and end.point.feasible:
-            for _ in range(_POLISHES):
-                before = feasibility_rules(end.point)
-                polish = SQP(first_step=0.1, margin=1e-14, tolerance=1e-16)
-                end = _better(end, polish.descend(evaluator, end.point, allowance, None, region))
-                if before[1] - end.point.f <= 1e-9 * abs(before[1]):
-                    break
-        state.memory["auto.stalls"] = state.memory.get("auto.stalls", np.zeros(1)) + (not improved)
+            end = _polish(end, allowance, region, evaluator)
+        count_stall(state, not improved)
         state.memory["auto.unfinished"] = np.array(improved and not evaluator.remaining)
         remember_basin(start, end.point, state)
         return end
+
+
+def _polish(end: Refinement, allowance: int, region: Box, evaluator: Evaluator) -> Refinement:
+    """Descend again with fresh scales and a thin margin, while that gains anything."""
+    sqp = SQP(first_step=0.1, margin=1e-14, tolerance=1e-16)
+    for _ in range(_POLISHES):
+        before = end.point.f
+        end = _better(end, sqp.descend(evaluator, end.point, allowance, None, region))
+        if before - end.point.f <= 1e-9 * abs(before):
+            break
+    # A root has an infinite slope at zero, which swamps the others until its variable is pinned.
+    x = end.point.x
+    pinned = ~region.periodic & (
+        np.minimum(x - region.lower, region.upper - x) <= 1e-12 * region.width
+    )
+    if pinned.all() or not pinned[region.free].any():
+        return end
+    face = Box(
+        np.where(pinned, x, region.lower), np.where(pinned, x, region.upper), region.periodic
+    )
+    return _better(end, sqp.descend(evaluator, end.point, allowance, None, face))
 
 
 class _Watch:
@@ -105,6 +132,7 @@ class _Watch:
         self.path = [start]
         self.rival = rival
         self.state = state
+        self.is_second_opinion = (stalls(state) + 1) % _SECOND_OPINION_EVERY == 0
         self.jumps = JumpDetector(state.box)
 
     def __call__(self, point: Point, moved: bool) -> bool:
@@ -112,7 +140,9 @@ class _Watch:
             last = self.path[-1]
             return (self.rival[0] > 0 or last.f < self.rival[1]) and self.jumps.notice(last, point)
         self.path.append(point)
-        return self._is_hopeless() or self._is_stuck() or in_known_basin(point, self.state)
+        if self._is_hopeless() or self._is_stuck():
+            return True
+        return not self.is_second_opinion and in_known_basin(point, self.state)
 
     def _is_hopeless(self) -> bool:
         """The last moves were short and changed f by a small share of its excess over the best."""

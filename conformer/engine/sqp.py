@@ -288,6 +288,8 @@ class _Descent:
         """The gradients of ``(f, g[rows], h)`` with respect to the offsets."""
         f, g, h = self.evaluator.differentiate(self.point, self.values, rows)
         jacobian = np.concatenate(([f], g, h))[:, self.box.free]
+        if self.region is not self.box:
+            jacobian[:, self.region.width[self.box.free] == 0] = 0.0
         if not np.isfinite(jacobian).all():
             raise _Abandon
         return jacobian * self.width
