@@ -56,7 +56,7 @@ def claimed(folder: Path, fresh: bool = False) -> Iterator[Path]:
 def unwritable(folder: Path, error: OSError) -> InputError:
     """The error for a folder that cannot take a run."""
     cause = "It is a file" if isinstance(error, FileExistsError) else error.strerror or error
-    return InputError(f"Cannot write in {folder} ({cause}): choose another folder with --out.")
+    return InputError(f"Cannot write in {folder} ({cause}): choose a folder that is writable.")
 
 
 def _make_fresh(stem: Path) -> Path:
