@@ -3,8 +3,9 @@
 import math
 
 from conformer.energy.compilation import inline, routine
+from conformer.energy.elementary import angle_from
 from conformer.energy.field import Terms
-from conformer.energy.lanes import WIDTH, angle_from, load, spread, total
+from conformer.energy.lanes import WIDTH, load, spread, total
 from conformer.energy.vectors import (
     Floats,
     Indices,

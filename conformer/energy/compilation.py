@@ -4,17 +4,17 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import event
-from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting. There is no "fastmath": with it, the
 # last bits would depend on which compiled copy of a routine a process loads first.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def _source_digest() -> int:
@@ -30,24 +30,31 @@ def kernel(function: Function) -> Function:
     # Numba notices a change to the function's own file alone, not to the routines that it calls.
     function.__qualname__ += f"_{_DIGEST:08x}"
     try:
-        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
     except RuntimeError:  # No folder for the cache is writable.
-        return numba.njit(function, nogil=True, **_OPTIONS)
+        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return extending.register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a few lines of arithmetic into their caller."""
-    return register_jitable(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return extending.register_jitable(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(
+        function
+    )
 
 
 def spliced(function: Function) -> Function:
     """Paste a function into its one caller, which spares compiling all that it calls once more."""
-    return numba.njit(function, inline="always", **_OPTIONS)
+    return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Define a function by its LLVM instructions. Callers leave out the first argument."""
+    return extending.intrinsic(definition)
 
 
 @contextmanager

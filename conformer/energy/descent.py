@@ -188,4 +188,5 @@ def descend(
         take_step(landscape.tree, descent)
         if status.overlap < pause_below:
             return RUNNING
+        # A plain True would have Numba compile a second copy, for that constant.
         energy = evaluate(landscape.field, trial, np.bool_(True))

@@ -30,7 +30,7 @@ def blank_evaluation(field: Field) -> Evaluation:
 
 
 @kernel
-def evaluate(field: Field, evaluation: Evaluation, walls: bool) -> float:
+def evaluate(field: Field, evaluation: Evaluation, walls: bool | np.bool_) -> float:
     """Return the energy at `evaluation.x`, and fill in its terms and its gradient."""
     x, gradient, sums, born = evaluation
     for axis in range(3):
@@ -42,8 +42,8 @@ def evaluate(field: Field, evaluation: Evaluation, walls: bool) -> float:
     sums[ANGLE] = angle_energy(field.angles, x, gradient)
     sums[TORSION] = torsion_energy(field.torsions, x, gradient)
     sums[CMAP] = cmap_energy(field.cmaps, field.patches, x, gradient)
-    scaled_pair_energy(field, x, gradient, sums, walls)
-    pair_energy(field, x, gradient, sums, walls)
+    scaled_pair_energy(field, x, gradient, sums, bool(walls))
+    pair_energy(field, x, gradient, sums, bool(walls))
     if len(field.solvent.atoms):
         solvation_energy(field.solvent, len(field.partners), x, gradient, sums, born)
     energy = 0.0

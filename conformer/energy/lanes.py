@@ -2,8 +2,9 @@
 
 The rows of a pair loop are too short for LLVM's automatic vectoriser, which also gives up at
 gathers and at calls of `exp`. LLVM maps this type onto whatever the processor has: one AVX-512
-register, two of AVX2, or four of NEON. Arithmetic, `<`, `abs` and `math.sqrt` work as on floats,
-and a float beside it stands for eight copies. Nothing checks bounds: arrays are padded to `WIDTH`.
+register, two of AVX2, or four of NEON. Arithmetic, `<`, `>`, `abs` and `math.sqrt` work as on
+floats, and a float beside it stands for eight copies. Nothing checks bounds: arrays are padded to
+`WIDTH`. Lanes may go into tuples, but not into lists, which Numba does not align for them.
 """
 
 import math
@@ -14,9 +15,9 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from conformer.energy.compilation import inline
+from conformer.energy.compilation import intrinsic
 
 WIDTH = 8
 Lanes: TypeAlias = Any  # Eight floats; formulas without loads take a single float too.
@@ -92,6 +93,7 @@ for _function, _emit in {
 }.items():
     _define(_function, 2, _lanes, _emit)
 _define(operator.lt, 2, _mask, _less)
+_define(operator.gt, 2, _mask, lambda builder, a, b: _less(builder, b, a))
 _define(operator.neg, 1, _lanes, ir.IRBuilder.fneg)
 _define(abs, 1, _lanes, lambda builder, a: _llvm(builder, "fabs", _FLOATS, a))
 _define(math.sqrt, 1, _lanes, lambda builder, a: _llvm(builder, "sqrt", _FLOATS, a))
@@ -223,7 +225,7 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def _rough_rsqrt(_: Any, lanes: Any) -> Any:
+def rough_rsqrt(_: Any, lanes: Any) -> Any:
     """1 / sqrt in single precision, which processors do several times faster."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -237,7 +239,7 @@ def _rough_rsqrt(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def _split_power_of_two(_: Any, lanes: Any) -> Any:
+def split_power_of_two(_: Any, lanes: Any) -> Any:
     """The nearest integer n, and 2**n."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -262,44 +264,3 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
         return value
 
     return _lanes(x, coefficients), lower
-
-
-_EXP_SERIES = tuple(math.log(2) ** k / math.factorial(k) for k in range(11))
-_ATANH_SERIES = tuple(1 / (2 * k + 1) for k in range(12))
-
-
-@inline
-def larger(a: Lanes, b: Lanes) -> Lanes:
-    return where(a < b, b, a)
-
-
-@inline
-def rsqrt(x: Lanes) -> Lanes:
-    """1 / sqrt(x) to 1e-13: one Newton step doubles the digits of the rough value."""
-    rough = _rough_rsqrt(x)
-    return rough * fused(-0.5 * x * rough, rough, 1.5)
-
-
-@inline
-def exp(x: Lanes) -> Lanes:
-    """exp(x) to 1e-12, for x up to 700."""
-    exponent = larger(x * (1 / math.log(2)), spread(-200.0))
-    nearest, power = _split_power_of_two(exponent)
-    return power * polynomial(exponent - nearest, _EXP_SERIES)
-
-
-@inline
-def log_ratio(a: Lanes, b: Lanes) -> Lanes:
-    """log(a / b) to 1e-12 for ratios from 1/8 to 2.8, as 2 atanh((a - b) / (a + b))."""
-    small = a < 0.5 * b
-    scaled = where(small, 4.0 * a, a)
-    t = (scaled - b) / (scaled + b)
-    return 2.0 * t * polynomial(t * t, _ATANH_SERIES) - where(small, math.log(4), 0.0)
-
-
-@inline
-def angle_from(cosine: Lanes, sine: Lanes) -> Lanes:
-    """The angle from 0 to pi, by the arctangent series at a quarter of its distance from pi/2."""
-    half = cosine / (1.0 + sine)
-    t = half / (1.0 + math.sqrt(1.0 + half * half))
-    return 0.5 * math.pi - 4.0 * t * polynomial(-t * t, _ATANH_SERIES)

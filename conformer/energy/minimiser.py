@@ -24,7 +24,7 @@ NOTHING_KNOWN = np.zeros((0, 1))
 # An external energy is not asked about structures whose pairs overlap by this much in all.
 _DEEP_OVERLAP = 0.5
 # What follows the goal in a new descent's status: no model has been built.
-_FRESH = (math.inf, math.inf, *[0] * (len(STATUS) - 6))
+_FRESH = (math.inf, math.inf, *[0] * (len(STATUS.names or ()) - 6))
 
 
 class Verdict(IntEnum):
@@ -85,7 +85,8 @@ def distinguishing_dihedrals(molecule: Molecule) -> tuple[Indices, Floats]:
     """The (4, count) atoms and the periods of the tree's torsions and each proline's pucker."""
     atoms = columns(np.vstack([molecule.tree.atoms, molecule.proline_rings[:, :4]]), 4)
     symmetries = [t.symmetry for t in molecule.torsions] + [1] * len(molecule.proline_rings)
-    return atoms, math.tau / np.array(symmetries)
+    # A methyl group tells no minima apart, so its period is shorter than any tolerance.
+    return atoms, np.array([0.1 if fold == 3 else math.tau / fold for fold in symmetries])
 
 
 class Minimiser:

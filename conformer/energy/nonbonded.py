@@ -7,6 +7,7 @@ keep `MARGIN` clear of every limit have exactly the force field's energy.
 """
 
 from conformer.energy.compilation import inline, routine
+from conformer.energy.elementary import larger, rsqrt
 from conformer.energy.field import (
     CHARGE,
     ELECTROSTATIC,
@@ -19,18 +20,7 @@ from conformer.energy.field import (
     WALL,
     Field,
 )
-from conformer.energy.lanes import (
-    WIDTH,
-    Lanes,
-    fused,
-    larger,
-    load,
-    peek,
-    rsqrt,
-    spread,
-    total,
-    where,
-)
+from conformer.energy.lanes import WIDTH, Lanes, fused, load, peek, spread, total, where
 from conformer.energy.vectors import (
     Floats,
     add_at,
@@ -79,7 +69,7 @@ def _walled_pair(
 def steric_limits(field: Field, i: int, first: int) -> Lanes:
     """The least distances allowed between atom `i` and a block of atoms."""
     atoms = field.atoms
-    polar = 0.0 < atoms[POLAR, i] + load(atoms, POLAR, first)
+    polar = atoms[POLAR, i] + load(atoms, POLAR, first) > 0.0
     scale = where(polar, field.scales[1], field.scales[0])
     return scale * (atoms[RADIUS, i] + load(atoms, RADIUS, first))
 

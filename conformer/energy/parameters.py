@@ -99,7 +99,7 @@ def _torsions(rows: Floats) -> Terms:
     quadruples, owner = np.unique(rows[:, :4], axis=0, return_inverse=True)
     order, phase, height = rows[:, 4].astype(np.intp), rows[:, 5], rows[:, 6] / KJ_PER_KCAL
     series = np.zeros((2 * order.max(initial=0) + 1, len(quadruples)))
-    np.add.at(series, (0, owner), height)
+    np.add.at(series[0], owner, height)
     np.add.at(series, (np.maximum(2 * order - 1, 0), owner), height * np.cos(phase))
     np.add.at(series, (2 * order, owner), height * np.sin(phase) * (order > 0))
     return padded_terms(columns(quadruples, 4), series)
@@ -115,7 +115,7 @@ def _cmaps(force: openmm.CMAPTorsionForce | None) -> tuple[Indices, Floats]:
 
 
 def _bicubic_patches(grid: Floats) -> Floats:
-    """The periodic cubic spline through a square grid, as coefficients of s**i t**j in each cell."""
+    """The periodic cubic spline through a square grid: each cell's coefficients of s**i t**j."""
     same = np.eye(len(grid))
     after = np.roll(same, 1, axis=1)
     slope = np.linalg.solve(after + 4 * same + after.T, 3 * (after - after.T))

@@ -13,20 +13,10 @@ import numpy as np
 from conformer.energy.banded import Banded, add_entry, add_to_row, clear, factorise, first_column
 from conformer.energy.bonded import measure_dihedral
 from conformer.energy.compilation import inline, routine
+from conformer.energy.elementary import larger, rsqrt
 from conformer.energy.field import HALF_SIGMA, ROOT_DEPTH, Field, Terms
 from conformer.energy.kinematics import Tree, axis_of
-from conformer.energy.lanes import (
-    WIDTH,
-    lane,
-    larger,
-    load,
-    lowest_bit,
-    peek,
-    poke,
-    rsqrt,
-    store,
-    where,
-)
+from conformer.energy.lanes import WIDTH, Lanes, lane, load, lowest_bit, peek, poke, store, where
 from conformer.energy.nonbonded import MARGIN, WALL_FORCE, steric_limits
 from conformer.energy.vectors import (
     Floats,
@@ -129,7 +119,7 @@ def _add_contact(tree: Tree, x: Floats, i: int, j: int, stiffness: float, model:
 
 
 @inline
-def _contact_stiffness(field: Field, x: Floats, i: int, first: int) -> tuple[int, float]:
+def _contact_stiffness(field: Field, x: Floats, i: int, first: int) -> tuple[np.intp, Lanes]:
     """Which atoms of a block touch atom `i`, and the curvature of their repulsion."""
     apart = minus(block_at(x, first), at(x, i))
     squared = dot(apart, apart) + 1e-12
@@ -144,7 +134,7 @@ def _contact_stiffness(field: Field, x: Floats, i: int, first: int) -> tuple[int
     stiffness = where(distance < limit + MARGIN, stiffness + _RAMP_STIFFNESS, stiffness)
     stiffness = where(distance < limit, escape, stiffness)
     return np.intp(
-        peek(field.partners, i, first // WIDTH) & (_WEAKEST_CONTACT < stiffness)
+        peek(field.partners, i, first // WIDTH) & (stiffness > _WEAKEST_CONTACT)
     ), stiffness
 
 

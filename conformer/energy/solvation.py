@@ -7,6 +7,7 @@ at those radii; and the part of the gradient that acts through the radii.
 from typing import NamedTuple
 
 from conformer.energy.compilation import inline, routine
+from conformer.energy.elementary import exp, larger, log_ratio, rsqrt
 from conformer.energy.field import (
     BORN_CHARGE,
     OFFSET_RADIUS,
@@ -18,13 +19,9 @@ from conformer.energy.field import (
 from conformer.energy.lanes import (
     WIDTH,
     Lanes,
-    exp,
     fused,
-    larger,
     load,
-    log_ratio,
     polynomial,
-    rsqrt,
     spread,
     store,
     total,
@@ -76,7 +73,7 @@ def _burial(distance: Lanes, inverse: Lanes, own: Lanes, other: Lanes) -> tuple[
     """How much a sphere of radius `other` buries one of radius `own`, and the slope over r."""
     ratio = other * inverse
     squared = ratio * ratio
-    if not (_DISTANT < ratio) | (distance - other < own):
+    if not (ratio > _DISTANT) | (distance - other < own):
         leading = squared * ratio * inverse
         slope = leading * inverse * inverse * polynomial(squared, _SLOPE_SERIES)
         return leading * polynomial(squared, _BURIAL_SERIES), slope

@@ -63,7 +63,7 @@ def _four_rows(atoms: Indices) -> Indices:
 def _dihedral_curvature(series: Floats) -> Floats:
     """The curvature of each series if all its terms were at their minima."""
     heights = np.hypot(series[1::2], series[2::2])
-    return np.arange(1, len(heights) + 1) ** 2 @ heights
+    return np.arange(1.0, len(heights) + 1) ** 2 @ heights
 
 
 def _profile(atoms: Indices, atom_count: int) -> Indices:

@@ -68,20 +68,16 @@ def create_system(molecule: Molecule, settings: EnergySettings) -> openmm.System
 def _no_template(molecule: Molecule, settings: EnergySettings, number: int) -> str:
     peptide = molecule.peptide
     count = len(peptide.residues)
+    lacks = f"{settings.forcefield} has no parameters for"
+    remedy = "choose another force field"
     if not 1 <= number <= count:
-        cap = molecule.residue_names[number]
-        return (
-            f"{settings.forcefield} has no {cap} cap: choose other termini or another force field."
-        )
+        return f"{lacks} the {molecule.residue_names[number]} cap: choose other ends, or {remedy}."
     name = peptide.residues[number - 1].name
     if any(number in pair for pair in peptide.disulfides):
-        name = "CYX"
-    is_free_end = not peptide.cyclic and (
-        (number == 1 and peptide.n_terminus == "charged")
-        or (number == count and peptide.c_terminus == "charged")
-    )
-    where, remedy = (" with a charged end", "cap that end or ") if is_free_end else ("", "")
-    return (
-        f"{settings.forcefield} has no parameters for {name} {number}{where}: "
-        f"{remedy}choose another force field."
-    )
+        name, remedy = "CYX", f"{remedy}, such as ff14SB"
+    ends = [peptide.n_terminus] * (number == 1) + [peptide.c_terminus] * (number == count)
+    if ends == ["charged", "charged"]:
+        return f"{lacks} one residue with both ends charged: cap an end, or add a residue."
+    if "charged" in ends:
+        return f"{lacks} {name} {number} with a charged end: cap that end, or {remedy}."
+    return f"{lacks} {name} {number}: {remedy}."

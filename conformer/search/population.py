@@ -1,0 +1,116 @@
+"""The peptide search's survival and stopping rule: a diverse population, and when it ends."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from conformer.engine.problem import Point
+from conformer.engine.state import State
+from conformer.search.history import EXPLORING, SAME_BEST, SURVEYED, SURVEYING, History
+from conformer.search.ledger import Ledger
+from conformer.search.problem import TorsionProblem
+from conformer.search.settings import Settings
+
+POPULATION_SIZE = 28
+# Members keep this distance, in radians over the backbone; side chains count for half as much.
+_NICHE, _SIDE_CHAIN_WEIGHT = 1.3, 0.5
+_PATIENCE = 18  # Candidates without improvement, for each of the molecule's choices.
+_SURVEY_SHARE, _SURVEY_SIZE, _SURVEY_NICHE, _SURVEY_CHILDREN = 0.15, 100, 0.15, 30
+
+
+class Member(NamedTuple):
+    point: Point
+    children: float
+
+
+class Population:
+    """Selects the survivors, and replaces a population that has stalled.
+
+    A run with a budget in its settings spends it all, and any other ends when it has converged.
+    """
+
+    def __init__(self, problem: TorsionProblem, settings: Settings, size: int) -> None:
+        self.problem, self.settings, self.size = problem, settings, size
+        torsions = problem.space.torsions
+        self._symmetry = np.array([torsion.symmetry for torsion in torsions])
+        weights = np.array(
+            [_SIDE_CHAIN_WEIGHT if t.name.startswith("chi") else 1 for t in torsions]
+        )
+        self._weights = np.tile(weights * (self._symmetry < 3) / self._symmetry, 2)
+
+    def select(self, offspring: Sequence[Point], state: State) -> list[Point]:
+        history = History.read(state.memory)
+        children = state.memory.get("children", np.zeros(0)).tolist()
+        members = [*map(Member, state.population, children), *(Member(p, 0) for p in offspring)]
+        members = [member for member in members if member.point.converged]
+        if history.phase == SURVEYING:
+            members = self._survey(members, history, state)
+        else:
+            members = self._explore(members, len(offspring), history, state)
+        history.write(state.memory)
+        state.memory["children"] = np.array([member.children for member in members], dtype=float)
+        return [member.point for member in members]
+
+    def met(self, state: State) -> bool:
+        return self.settings.max_evals is None and History.read(state.memory).phase == SURVEYED
+
+    def reopen(self, state: State) -> None:
+        """Let a run whose budget has grown explore again, and survey at its new end."""
+        history = History.read(state.memory)
+        if history.phase != EXPLORING:
+            history.phase, state.population, state.memory["children"] = EXPLORING, [], np.zeros(0)
+            history.write(state.memory)
+
+    def _explore(
+        self, members: list[Member], tried: int, history: History, state: State
+    ) -> list[Member]:
+        members, evaluator = self._distinct(members, _NICHE)[:POPULATION_SIZE], state.evaluator
+        if members:
+            history.note(members[0].point, tried)
+        is_time = evaluator.count >= (1 - _SURVEY_SHARE) * evaluator.budget
+        if history.stalled >= _PATIENCE * self.size:
+            history.finish()
+            members = []
+            has_budget = self.settings.max_evals is not None
+            is_time |= not has_budget and history.has_converged(evaluator.best, self.size)
+        if not is_time or history.phase == SURVEYED:
+            return members
+        ledger = Ledger(state.memory, self.problem.space)
+        lowest = [
+            ledger.point(row, self.problem)
+            for row in ledger.ensemble(self.settings)[0][:_SURVEY_SIZE]
+        ]
+        if not (lowest and lowest[0].feasible):
+            history.phase = SURVEYED
+            return members
+        history.finish()
+        history.phase, history.survey_end = SURVEYING, evaluator.count / (1 - _SURVEY_SHARE)
+        return [Member(point, 0) for point in lowest]
+
+    def _survey(self, members: list[Member], history: History, state: State) -> list[Member]:
+        count, lead = state.evaluator.count, state.population[0].f
+        ceiling = Ledger(state.memory, self.problem.space).ensemble(self.settings)[1]
+        members = [m for m in members if m.point.feasible and m.point.f <= ceiling]
+        members = self._distinct(members, _SURVEY_NICHE)[:_SURVEY_SIZE]
+        if members and members[0].point.f < lead - SAME_BEST:
+            history.survey_end = count / (1 - _SURVEY_SHARE)
+        if count < history.survey_end and any(m.children < _SURVEY_CHILDREN for m in members):
+            return members
+        history.phase = SURVEYED
+        return []
+
+    def _distinct(self, members: list[Member], niche: float) -> list[Member]:
+        """The members by Deb's rules, without those that lie in the niche of a better one."""
+        if not members:
+            return []
+        members.sort(key=lambda member: (member.point.violation, member.point.f))
+        angles = np.array([member.point.x for member in members]) * self._symmetry
+        circle = np.hstack([np.cos(angles), np.sin(angles)]) * self._weights
+        products = np.einsum("ik,jk->ij", circle, circle)
+        crowds = np.triu(2 * (products[0, 0] - products) < niche**2, 1)
+        cleared = np.zeros(len(members), dtype=bool)
+        for k in np.flatnonzero(crowds.any(axis=1)).tolist():
+            if not cleared[k]:
+                cleared |= crowds[k]
+        return [member for member, gone in zip(members, cleared.tolist(), strict=True) if not gone]
