@@ -123,12 +123,19 @@ def slsqp(referee: Referee, seed: int) -> None:
 
 
 def scipy_de(referee: Referee, seed: int) -> None:
-    """SciPy's defaults with its final polish, started again whenever it converges."""
+    """SciPy's defaults, but for a tolerance that suits the test; restarted when it converges."""
     rng = np.random.default_rng(seed)
     constraint = NonlinearConstraint(lambda x: referee.finite(x)[1:], -np.inf, 0)
     while True:
         differential_evolution(
-            lambda x: referee.finite(x)[0], referee.bounds, constraints=constraint, rng=rng
+            lambda x: referee.finite(x)[0],
+            referee.bounds,
+            constraints=constraint,
+            maxiter=referee.max_evals,
+            tol=0,
+            atol=GAP / 100,
+            polish=False,
+            rng=rng,
         )
 
 

@@ -11,6 +11,8 @@ from conformer.suites.catalogue import G_SERIES, load_problem
 from conformer.suites.trials import Plan, Rules
 
 _MOST_RUNS = 10_000
+# No feasible point of g20 is known, so every run on it would spend the whole budget and fail.
+_SOLVABLE = tuple(name for name in G_SERIES if name != "g20")
 # The FSM paper's own classification of its problems (sections 5 and 5.2.2).
 _TRIGONOMETRIC = ("g02", "g08")
 _OPTIMUM_INSIDE = ("g08", "g12")
@@ -51,7 +53,7 @@ EXPERIMENTS = {
             tuple(cqa_problems.PROBLEMS),
             ("rbga", "rbga-cqa"),
         ),
-        Experiment(Rules("cec2006"), tuple(G_SERIES), ("auto",), runs=25),
+        Experiment(Rules("cec2006"), _SOLVABLE, ("auto",), runs=25),
     )
 }
 
@@ -81,7 +83,7 @@ def plan_runs(
     for method in methods:
         check_method_name(method)
     if not problems:
-        problems = EXPERIMENTS[experiment].problems if experiment else _solvable_g_series()
+        problems = EXPERIMENTS[experiment or "cec2006"].problems
     plans = []
     for problem in dict.fromkeys(problems):
         load_problem(problem)
@@ -99,7 +101,7 @@ def plan_runs(
 def plan_validation(seed: int = 1) -> list[Plan]:
     """About a minute of runs, all of which should succeed: `auto`, and each paper's method."""
     restricted = EXPERIMENTS["derivative-sign"].problems
-    everything = [*_solvable_g_series(), *restricted, *cqa_problems.PROBLEMS]
+    everything = [*_SOLVABLE, *restricted, *cqa_problems.PROBLEMS]
     quick = [name for name in g_inequality.PROBLEMS if name != "g02"]
     plans = plan_runs(everything, ["auto"], "cec2006", 5, seed)
     plans += plan_runs(quick, ["fsm"], runs=3, seed=seed)
@@ -108,11 +110,7 @@ def plan_validation(seed: int = 1) -> list[Plan]:
     return sorted(plans, key=lambda plan: everything.index(plan.problem))
 
 
-def _solvable_g_series() -> list[str]:
-    return [name for name in G_SERIES if name != "g20"]
-
-
 def _home_of(problem: str) -> str:
     if problem.startswith("g03-restricted"):
         return "derivative-sign"
-    return next(name for name, home in EXPERIMENTS.items() if problem in home.problems)
+    return next((name for name, home in EXPERIMENTS.items() if problem in home.problems), "cec2006")

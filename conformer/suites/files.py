@@ -47,9 +47,9 @@ def summary_json(rows: Sequence[Row], comparisons: Sequence[Comparison]) -> str:
     return json.dumps(_finite(document), indent=1)
 
 
-def write_runs(path: Path, trials: Sequence[Trial], with_times: bool = True) -> None:
+def write_runs(path: Path, trials: Sequence[Trial]) -> None:
     """One line for each run. `first_hit` is empty for a run that failed."""
-    fields = _OUTCOMES + _TIMES * with_times
+    fields = _OUTCOMES + _TIMES
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["rules", "problem", "method", "seed", *fields])
@@ -68,6 +68,7 @@ def plot_convergence(folder: Path, trials: Sequence[Trial], rows: Sequence[Row])
         figure = Figure(figsize=(6, 4), layout="constrained")
         axes = figure.subplots()
         by_generation = all(lines[problem, method] for method in by_method)
+        axes.set_yscale("symlog", linthresh=1e-3 if by_generation else 1e-8)
         longest = max(trial.evaluations for runs in by_method.values() for trial in runs)
         budgets = np.unique(np.geomspace(1, longest, 200).round().astype(int)).tolist()
         for method, runs in by_method.items():
@@ -80,8 +81,7 @@ def plot_convergence(folder: Path, trials: Sequence[Trial], rows: Sequence[Row])
         if by_generation:
             axes.set(xlabel="generation", ylabel="best penalised value above the optimum")
         else:
-            axes.set(xlabel="evaluations", ylabel="normalised gap", xscale="log")
-        axes.set_yscale("symlog", linthresh=1e-3 if by_generation else 1e-8)
+            axes.set(xlabel="evaluations", ylabel="normalised gap", xscale="log", ylim=(-2e-9, 2))
         axes.set_title(problem)
         axes.legend()
         figure.savefig(folder / f"{problem}.png", dpi=120)
