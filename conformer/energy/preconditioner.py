@@ -123,9 +123,14 @@ def _contact_stiffness(field: Field, x: Floats, i: int, first: int) -> tuple[np.
     """Which atoms of a block touch atom `i`, and the curvature of their repulsion."""
     apart = minus(block_at(x, first), at(x, i))
     squared = dot(apart, apart) + 1e-12
-    distance, limit = squared * rsqrt(squared), steric_limits(field, i, first)
+    sigma = field.atoms[HALF_SIGMA, i] + load(field.atoms, HALF_SIGMA, first)
+    limit, partners = steric_limits(field, i, first), peek(field.partners, i, first // WIDTH)
+    reach = larger(1.1 * sigma, limit + MARGIN)
+    if not partners & (squared < reach * reach):
+        return np.intp(0), reach
+    distance = squared * rsqrt(squared)
     inverse = 1.0 / larger(distance, limit)
-    ratio = (field.atoms[HALF_SIGMA, i] + load(field.atoms, HALF_SIGMA, first)) * inverse
+    ratio = sigma * inverse
     sixth = (ratio * ratio) * (ratio * ratio) * (ratio * ratio)
     scale = field.atoms[ROOT_DEPTH, i] * load(field.atoms, ROOT_DEPTH, first) * sixth * inverse
     stiffness = _CONTACT_SCALE * scale * inverse * (156.0 * sixth - 42.0)
@@ -133,9 +138,7 @@ def _contact_stiffness(field: Field, x: Floats, i: int, first: int) -> tuple[np.
     escape = (scale * (12.0 * sixth - 6.0) + WALL_FORCE) / (abs(limit - distance) + _CLEARANCE)
     stiffness = where(distance < limit + MARGIN, stiffness + _RAMP_STIFFNESS, stiffness)
     stiffness = where(distance < limit, escape, stiffness)
-    return np.intp(
-        peek(field.partners, i, first // WIDTH) & (stiffness > _WEAKEST_CONTACT)
-    ), stiffness
+    return np.intp(partners & (stiffness > _WEAKEST_CONTACT)), stiffness
 
 
 @routine

@@ -19,8 +19,8 @@ NO_PARENT = -1
 _BROOD = 32
 # In kcal/mol. Parents are drawn by a Boltzmann weight, and tire by `_WEAR` for as many children as
 # the molecule has choices. A child is of no use this far above the best, or above its parent.
-_WARMTH, _WEAR = 1.5, 0.8
-_ABOVE_BEST, _ABOVE_PARENT = 8.0, 4.5
+_WARMTH, _WEAR = 1.5, 1.0
+_ABOVE_BEST, _ABOVE_PARENT = 10.0, 4.5
 
 
 @dataclass(frozen=True)

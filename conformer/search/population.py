@@ -12,9 +12,9 @@ from conformer.search.ledger import Ledger
 from conformer.search.problem import TorsionProblem
 from conformer.search.settings import Settings
 
-POPULATION_SIZE = 28
-# Members keep this distance, in radians over the backbone; side chains count for half as much.
-_NICHE, _SIDE_CHAIN_WEIGHT = 1.3, 0.5
+POPULATION_SIZE = 20
+# Members keep this distance, in radians over the backbone; side chains count for much less.
+_NICHE, _SIDE_CHAIN_WEIGHT = 1.3, 0.3
 _PATIENCE = 18  # Candidates without improvement, for each of the molecule's choices.
 _SURVEY_SHARE, _SURVEY_SIZE, _SURVEY_NICHE, _SURVEY_CHILDREN = 0.15, 100, 0.15, 30
 

@@ -1,0 +1,114 @@
+"""What each part of the peptide search is worth, by evaluations to the best known energy.
+
+    python benchmarks/ablation.py [parts] [equalities] [--effort 1]
+
+"parts" takes parts out of the default search. "equalities" puts each equality method to work on
+restrained and cyclic peptides. Each variant spends the same allowance on one run after another.
+"""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+from cases import CASES, Run, cell, expected_cost, geometric_mean, print_table, run_to_target, save
+from threadpoolctl import threadpool_limits
+
+from conformer.search.moves import Child
+from conformer.search.search import Search
+
+ALLOWANCE = 150_000
+MOST_RUNS = 12
+
+
+def without_crossover(search: Search) -> None:
+    moves = search.moves
+    moves.repertoire[moves.cross] = moves.repertoire[moves.cross_side_chains] = 0.0
+
+
+def without_peptide_moves(search: Search) -> None:
+    """Uniform starts, and one to three torsions set at random. Crossover keeps its share."""
+    moves, size = search.moves, search.space.box.size
+
+    def scramble(child: Child) -> None:
+        for k in child.random.sample(range(size), child.random.randint(1, 3)):
+            child.angles[k] = child.random.uniform(-math.pi, math.pi)
+
+    crossing = {move: moves.repertoire.pop(move) for move in (moves.cross, moves.cross_side_chains)}
+    moves.repertoire = crossing | {scramble: sum(moves.repertoire.values())}
+    moves.start = lambda random: [random.uniform(-math.pi, math.pi) for _ in range(size)]
+
+
+STUDIES: dict[str, tuple[list[str], dict[str, dict[str, Any]]]] = {
+    "parts": (
+        ["ala4-water", "ala10", "ala10-charged", "met-enkephalin"],
+        {
+            "default": {},
+            "no gate": {"method": "sma"},
+            "FSM gate": {"method": "fsm"},
+            "no crossover": {"alter": without_crossover},
+            "no peptide moves": {"alter": without_peptide_moves},
+        },
+    ),
+    "equalities": (
+        ["ala10-at-6", "ala10-at-12", "ala10-at-20", "cyclo-gly6", "cyclo-ala10", "oxytocin"],
+        {
+            "default": {},
+            "no gate": {"method": "sma"},
+            **{name: {"method": name} for name in ("zero-crossing", "derivative-sign", "cqa")},
+        },
+    ),
+}
+
+
+def measure(name: str, options: dict[str, Any], allowance: float) -> dict[str, Any]:
+    runs: list[Run] = []
+    searches: list[Search] = []
+    alter: Callable[[Search], None] = options.get("alter", lambda search: None)
+
+    def watch(search: Search) -> None:
+        alter(search)
+        searches.append(search)
+
+    while (left := allowance - sum(run.evaluations for run in runs)) > 0 and len(runs) < MOST_RUNS:
+        runs.append(run_to_target(CASES[name], len(runs) + 1, left, **options | {"alter": watch}))
+    counts = ("assessed", "spared", "model_tried", "modelling_seconds", "search_seconds")
+    totals = {c: sum(getattr(search.state.counters, c) for search in searches) for c in counts}
+    return expected_cost(runs, "evaluations") | totals
+
+
+def summary(costs: list[dict[str, Any]], defaults: list[dict[str, Any]]) -> list[str]:
+    """The cost relative to the default's, and what the gate and the model step did."""
+    ours, base = ([c["expected"] or c["spent"] for c in group] for group in (costs, defaults))
+    totals = {name: sum(cost[name] for cost in costs) for name in list(costs[0])[-5:]}
+    seconds = totals["modelling_seconds"] + totals["search_seconds"]
+    return [
+        f"{geometric_mean(ours) / geometric_mean(base):.2f}",
+        f"{totals['spared'] / totals['assessed']:.0%}",
+        str(totals["model_tried"]),
+        f"{totals['modelling_seconds'] / seconds:.0%}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("studies", nargs="*", metavar="|".join(STUDIES))
+    parser.add_argument("--effort", type=float, default=1.0)
+    arguments = parser.parse_args()
+    allowance = ALLOWANCE * arguments.effort
+    for study in arguments.studies or STUDIES:
+        names, variants = STUDIES[study]
+        results = {
+            variant: {name: measure(name, options, allowance) for name in names}
+            for variant, options in variants.items()
+        }
+        save("ablation", {study: results, f"{study}_allowed": allowance})
+        columns = [list(costs.values()) for costs in results.values()]
+        labels = [*names, "cost, relative", "candidates spared", "CQA steps", "time in gate or CQA"]
+        cells = [[*map(cell, costs), *summary(costs, columns[0])] for costs in columns]
+        print_table(["", *variants], [list(row) for row in zip(labels, *cells, strict=True)])
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

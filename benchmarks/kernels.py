@@ -1,0 +1,141 @@
+"""The kernels and the minimiser beside OpenMM, on one thread of an idle machine.
+
+python benchmarks/kernels.py
+"""
+
+import statistics
+import time
+import timeit
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import openmm
+from cases import Case, print_table, save
+from openmm import unit
+
+from conformer.energy.evaluation import blank_evaluation, evaluate
+from conformer.energy.kinematics import blank_frames, set_torsions, torsion_gradient
+from conformer.energy.minimiser import Goal
+from conformer.energy.settings import EnergySettings
+from conformer.energy.system import create_system
+from conformer.peptide.shapes import build_shape
+
+PLATFORMS = {"Reference": {}, "CPU": {"Threads": "1"}}
+GRADIENT_GOAL = 0.01  # The root mean square, in kcal/mol/angstrom.
+TO_OPENMM_FORCE = 41.84
+
+
+def context_for(case: Case, platform: str) -> openmm.Context:
+    system = create_system(case.model.molecule, case.energy)
+    named = openmm.Platform.getPlatformByName(platform)
+    return openmm.Context(system, openmm.VerletIntegrator(1), named, PLATFORMS[platform])
+
+
+def microseconds(calls: dict[str, Callable[[], object]], repeats: int = 15) -> dict[str, float]:
+    """The best of several rounds of about 20 ms each. The calls take turns."""
+    counts = {name: 1 + int(0.06 / timeit.timeit(call, number=3)) for name, call in calls.items()}
+    rounds = [
+        {
+            name: timeit.timeit(call, number=counts[name]) / counts[name]
+            for name, call in calls.items()
+        }
+        for _ in range(repeats)
+    ]
+    return {name: 1e6 * min(times[name] for times in rounds) for name in calls}
+
+
+def evaluation_times(residues: int, solvent: str) -> dict[str, Any]:
+    """Each call starts in Python. OpenMM is not charged for setting or reading its arrays."""
+    case = Case("A" * residues, 0, "charged", EnergySettings(solvent=solvent))
+    field, space = case.model.field, case.search(0).space
+    helix = build_shape(case.model.molecule, "alpha")
+    evaluation, frames = blank_evaluation(field), blank_frames(space.tree)
+    evaluation.x[:, : len(helix)] = helix.T
+    angles, torques = space.angles(helix), np.empty(len(space.turning))
+
+    def cartesian() -> float:
+        return evaluate(field, evaluation, True)
+
+    def torsional() -> None:
+        set_torsions(space.tree, evaluation.x, space.searched, angles, frames)
+        evaluate(field, evaluation, True)
+        torsion_gradient(space.tree, evaluation.x, evaluation.gradient, frames, torques)
+
+    torsional()
+    calls: dict[str, Callable[[], object]] = {"cartesian": cartesian, "torsional": torsional}
+    for platform in PLATFORMS:
+        context = context_for(case, platform)
+        context.setPositions(helix * unit.angstrom)
+        calls[platform] = lambda context=context: context.getState(energy=True, forces=True)
+    return {"atoms": len(helix), "solvent": solvent, "microseconds": microseconds(calls)}
+
+
+def relaxation_times(name: str, case: Case) -> dict[str, Any]:
+    """Relax the ten lowest rigid minima of a short search until the gradient is below the goal."""
+    search = case.search(1, relax=False, max_evals=5000, top=10)
+    while not search.finished:
+        search.step()
+    minimiser, contexts = search.worker.minimiser, {p: context_for(case, p) for p in PLATFORMS}
+
+    def ours(x: np.ndarray) -> np.ndarray:
+        return minimiser.minimise(minimiser.evaluate(x.T.copy()), Goal(True, 1e-5, 2000)).x.T
+
+    def theirs(x: np.ndarray, context: openmm.Context) -> np.ndarray:
+        context.setPositions(x * unit.angstrom)
+        openmm.LocalEnergyMinimizer.minimize(context, GRADIENT_GOAL * TO_OPENMM_FORCE)
+        return context.getState(positions=True).getPositions(True).value_in_unit(unit.angstrom)
+
+    relaxers = {"conformer": ours} | {p: lambda x, c=c: theirs(x, c) for p, c in contexts.items()}
+    results = {}
+    for who, relax in relaxers.items():
+        seconds, gradients = [], []
+        for minimum in search.outcome().minima[:10]:
+            began = time.perf_counter()
+            relaxed = relax(minimum.coordinates)
+            seconds.append(time.perf_counter() - began)
+            gradients.append(np.sqrt(np.mean(case.model.energy_and_gradient(relaxed)[1] ** 2)))
+        results[who] = {"ms": 1e3 * statistics.median(seconds), "largest_rms": max(gradients)}
+    if results["conformer"]["largest_rms"] > GRADIENT_GOAL:
+        raise SystemExit(f"{name}: our minimiser stopped short of the gradient, so this is unfair")
+    return {"peptide": name, "atoms": len(case.model.molecule.elements)} | results
+
+
+def main() -> None:
+    evaluations = [evaluation_times(n, s) for s in ("vacuum", "obc2") for n in (10, 40)]
+    rows = []
+    for result in evaluations:
+        times = result["microseconds"]
+        faster = min(times[platform] for platform in PLATFORMS)
+        ratios = (f"{faster / times[kind]:.1f}" for kind in ("cartesian", "torsional"))
+        rows.append(
+            [
+                f"{result['atoms']}, {result['solvent']}",
+                *(f"{t:,.0f}" for t in times.values()),
+                *ratios,
+            ]
+        )
+    header = ["atoms, solvent", "Cartesian", "torsional", *PLATFORMS]
+    print_table([*header, "times faster, Cartesian", "times faster, torsional"], rows)
+
+    relaxations = [
+        relaxation_times("Ala10", Case("A" * 10, 0)),
+        relaxation_times("Met-enkephalin", Case("YGGFM", 0, "charged")),
+        relaxation_times("Ala10, OBC2", Case("A" * 10, 0, energy=EnergySettings(solvent="obc2"))),
+    ]
+    rows = []
+    for result in relaxations:
+        ours, *theirs = (result[who]["ms"] for who in ("conformer", *PLATFORMS))
+        rows.append(
+            [
+                result["peptide"],
+                *(f"{t:,.1f}" for t in (ours, *theirs)),
+                f"{min(theirs) / ours:.0f}",
+            ]
+        )
+    print_table(["peptide", "conformer", *PLATFORMS, "times faster"], rows)
+    save("kernels", {"evaluation": evaluations, "relaxation": relaxations})
+
+
+if __name__ == "__main__":
+    main()
