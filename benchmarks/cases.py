@@ -58,7 +58,7 @@ CASES = {
     "ala4-water": Case("AAAA", -41.726, energy=EnergySettings("ff99SB", "obc1", surface=False)),
     "ala10": Case("A" * 10, -12.264),
     "ala10-charged": Case("A" * 10, -74.721, "charged"),
-    "ala20": Case("A" * 20, -26.583),
+    "ala20": Case("A" * 20, -26.714),
     "met-enkephalin": Case("YGGFM", -93.313, "charged"),
     "chignolin": Case("GYDPETGTWG", -405.601, "charged", EnergySettings("ff14SB", "obc2")),
     # Nothing was tuned on these three.

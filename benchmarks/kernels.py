@@ -7,15 +7,17 @@ import statistics
 import time
 import timeit
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 import openmm
 from cases import Case, print_table, save
 from openmm import unit
 
 from conformer.energy.evaluation import blank_evaluation, evaluate
-from conformer.energy.kinematics import blank_frames, set_torsions, torsion_gradient
+from conformer.energy.kinematics import blank_frames, torsion_gradient, turn
 from conformer.energy.minimiser import Goal
 from conformer.energy.settings import EnergySettings
 from conformer.energy.system import create_system
@@ -24,6 +26,7 @@ from conformer.peptide.shapes import build_shape
 PLATFORMS = {"Reference": {}, "CPU": {"Threads": "1"}}
 GRADIENT_GOAL = 0.01  # The root mean square, in kcal/mol/angstrom.
 TO_OPENMM_FORCE = 41.84
+LOOP = 20
 
 
 def context_for(case: Case, platform: str) -> openmm.Context:
@@ -45,34 +48,47 @@ def microseconds(calls: dict[str, Callable[[], object]], repeats: int = 15) -> d
     return {name: 1e6 * min(times[name] for times in rounds) for name in calls}
 
 
-def evaluation_times(residues: int, solvent: str) -> dict[str, Any]:
-    """Each call starts in Python. OpenMM is not charged for setting or reading its arrays."""
-    case = Case("A" * residues, 0, "charged", EnergySettings(solvent=solvent))
-    field, space = case.model.field, case.search(0).space
-    helix = build_shape(case.model.molecule, "alpha")
-    evaluation, frames = blank_evaluation(field), blank_frames(space.tree)
-    evaluation.x[:, : len(helix)] = helix.T
-    angles, torques = space.angles(helix), np.empty(len(space.turning))
+@numba.njit
+def in_torsion_space(field, evaluation, tree, frames, turns, torques):
+    """`LOOP` evaluations as the minimiser makes them: turn the tree, evaluate, sum the torques."""
+    for _ in range(LOOP):
+        turn(tree, evaluation.x, turns, 1.0, frames)
+        evaluate(field, evaluation, np.bool_(True))
+        torsion_gradient(tree, evaluation.x, evaluation.gradient, frames, torques)
 
-    def cartesian() -> float:
-        return evaluate(field, evaluation, True)
+
+def evaluation_times(residues: int, solvent: str) -> dict[str, Any]:
+    """Both sides take an array of coordinates from Python, and give back the energy and an array.
+
+    The torsional figure is from inside compiled code, where a search makes its evaluations.
+    """
+    case = Case("A" * residues, 0, "charged", EnergySettings(solvent=solvent))
+    field, tree = case.model.field, case.search(0).space.tree
+    helix = build_shape(case.model.molecule, "alpha")
+    evaluation, frames = blank_evaluation(field), blank_frames(tree)
+    turns, torques = np.full(len(tree.parent), 1e-9), np.empty(len(tree.parent))
+
+    def cartesian() -> tuple[float, np.ndarray]:
+        evaluation.x[:, : len(helix)] = helix.T
+        return evaluate(field, evaluation, True), evaluation.gradient[:, : len(helix)].T.copy()
 
     def torsional() -> None:
-        set_torsions(space.tree, evaluation.x, space.searched, angles, frames)
-        evaluate(field, evaluation, True)
-        torsion_gradient(space.tree, evaluation.x, evaluation.gradient, frames, torques)
+        in_torsion_space(field, evaluation, tree, frames, turns, torques)
 
-    torsional()
+    def on_openmm(context: openmm.Context) -> tuple[Any, Any]:
+        context.setPositions(helix / 10)
+        state = context.getState(energy=True, forces=True)
+        return state.getPotentialEnergy(), state.getForces(asNumpy=True)
+
+    cartesian(), torsional()
     calls: dict[str, Callable[[], object]] = {"cartesian": cartesian, "torsional": torsional}
-    for platform in PLATFORMS:
-        context = context_for(case, platform)
-        context.setPositions(helix * unit.angstrom)
-        calls[platform] = lambda context=context: context.getState(energy=True, forces=True)
-    return {"atoms": len(helix), "solvent": solvent, "microseconds": microseconds(calls)}
+    times = microseconds(calls | {p: partial(on_openmm, context_for(case, p)) for p in PLATFORMS})
+    times["torsional"] /= LOOP
+    return {"atoms": len(helix), "solvent": solvent, "microseconds": times}
 
 
 def relaxation_times(name: str, case: Case) -> dict[str, Any]:
-    """Relax the ten lowest rigid minima of a short search until the gradient is below the goal."""
+    """Relax the five lowest rigid minima of a short search until the gradient is below the goal."""
     search = case.search(1, relax=False, max_evals=5000, top=10)
     while not search.finished:
         search.step()
@@ -87,10 +103,10 @@ def relaxation_times(name: str, case: Case) -> dict[str, Any]:
         return context.getState(positions=True).getPositions(True).value_in_unit(unit.angstrom)
 
     relaxers = {"conformer": ours} | {p: lambda x, c=c: theirs(x, c) for p, c in contexts.items()}
-    results = {}
+    starts, results = search.outcome().minima[:5], {}
     for who, relax in relaxers.items():
         seconds, gradients = [], []
-        for minimum in search.outcome().minima[:10]:
+        for minimum in starts:
             began = time.perf_counter()
             relaxed = relax(minimum.coordinates)
             seconds.append(time.perf_counter() - began)

@@ -19,20 +19,25 @@ class Evaluation(NamedTuple):
     x: Floats
     gradient: Floats
     sums: Floats
+    row: Floats
     born: Born
 
 
 def blank_evaluation(field: Field) -> Evaluation:
     count = len(field.partners)
     return Evaluation(
-        table(3, count), table(3, count), np.zeros(OVERLAP + 1), born_scratch(field.solvent)
+        table(3, count),
+        table(3, count),
+        np.zeros(OVERLAP + 1),
+        table(2, count),
+        born_scratch(field.solvent),
     )
 
 
 @kernel
 def evaluate(field: Field, evaluation: Evaluation, walls: bool | np.bool_) -> float:
     """Return the energy at `evaluation.x`, and fill in its terms and its gradient."""
-    x, gradient, sums, born = evaluation
+    x, gradient, sums, row, born = evaluation
     for axis in range(3):
         for j in range(0, x.shape[1], WIDTH):
             store(gradient, axis, j, 0.0)
@@ -43,7 +48,7 @@ def evaluate(field: Field, evaluation: Evaluation, walls: bool | np.bool_) -> fl
     sums[TORSION] = torsion_energy(field.torsions, x, gradient)
     sums[CMAP] = cmap_energy(field.cmaps, field.patches, x, gradient)
     scaled_pair_energy(field, x, gradient, sums, bool(walls))
-    pair_energy(field, x, gradient, sums, bool(walls))
+    pair_energy(field, x, gradient, sums, row, bool(walls))
     if len(field.solvent.atoms):
         solvation_energy(field.solvent, len(field.partners), x, gradient, sums, born)
     energy = 0.0

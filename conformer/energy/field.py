@@ -61,6 +61,7 @@ class Field(NamedTuple):
     atoms: Floats
     partners: NDArray[np.uint8]
     scales: tuple[float, float]
+    largest_radius: float
     solvent: Solvent
 
 

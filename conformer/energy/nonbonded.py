@@ -20,7 +20,7 @@ from conformer.energy.field import (
     WALL,
     Field,
 )
-from conformer.energy.lanes import WIDTH, Lanes, fused, load, peek, spread, total, where
+from conformer.energy.lanes import WIDTH, Lanes, fused, load, peek, spread, store, total, where
 from conformer.energy.vectors import (
     Floats,
     add_at,
@@ -74,8 +74,31 @@ def steric_limits(field: Field, i: int, first: int) -> Lanes:
     return scale * (atoms[RADIUS, i] + load(atoms, RADIUS, first))
 
 
+@inline
+def _measure_row(field: Field, x: Floats, i: int, row: Floats) -> int:
+    """Store r**2 and 1 / r from atom `i` to its partners, and tell whether any may touch a wall.
+
+    In a loop of its own, the square roots overlap each other and hold up no other work.
+    """
+    here, near = at(x, i), 0
+    reach = (
+        max(field.scales[0], field.scales[1]) * (field.atoms[RADIUS, i] + field.largest_radius)
+        + MARGIN
+    )
+    for block in range((i + 1) // WIDTH, field.partners.shape[1]):
+        j, present = block * WIDTH, peek(field.partners, i, block)
+        apart = minus(block_at(x, j), here)
+        squared = dot(apart, apart) + _TINY
+        store(row, 0, j, squared)
+        store(row, 1, j, where(present, rsqrt(squared), 0.0))
+        near |= present & (squared < reach * reach)
+    return near
+
+
 @routine
-def pair_energy(field: Field, x: Floats, gradient: Floats, sums: Floats, walls: bool) -> None:
+def pair_energy(
+    field: Field, x: Floats, gradient: Floats, sums: Floats, row: Floats, walls: bool
+) -> None:
     """Add up the pairs more than three bonds apart: each atom against blocks of later ones."""
     atoms, partners = field.atoms, field.partners
     vdw_sum = coulomb_sum = wall_sum = overlap_sum = spread(0.0)
@@ -84,24 +107,25 @@ def pair_energy(field: Field, x: Floats, gradient: Floats, sums: Floats, walls: 
         here, push = at(x, i), (spread(0.0), spread(0.0), spread(0.0))
         own_charge, own_sigma = atoms[CHARGE, i], atoms[HALF_SIGMA, i]
         own_depth, own_reach = atoms[ROOT_DEPTH, i], widest * atoms[RADIUS, i] + MARGIN
+        may_touch = _measure_row(field, x, i, row) != 0 and walls
         for block in range((i + 1) // WIDTH, partners.shape[1]):
-            j, present = block * WIDTH, peek(partners, i, block)
-            apart = minus(block_at(x, j), here)
-            squared = dot(apart, apart) + _TINY
-            inverse = where(present, rsqrt(squared), 0.0)
+            j = block * WIDTH
+            apart, inverse = minus(block_at(x, j), here), load(row, 1, j)
             charge = own_charge * load(atoms, CHARGE, j)
             sigma = own_sigma + load(atoms, HALF_SIGMA, j)
             depth = own_depth * load(atoms, ROOT_DEPTH, j)
             vdw, coulomb, virial = _pair(inverse, charge, sigma, depth)
-            reach = fused(widest, load(atoms, RADIUS, j), own_reach)
-            if walls and present & (squared < reach * reach):
-                distance = where(present, squared * inverse, 1e12)
-                limit = steric_limits(field, i, j)
-                vdw, coulomb, virial, wall = _walled_pair(
-                    distance, limit, where(present, charge, 0.0), sigma, depth
-                )
-                wall_sum += wall
-                overlap_sum += larger(limit - distance, 0.0)
+            if may_touch:
+                present, squared = peek(partners, i, block), load(row, 0, j)
+                reach = fused(widest, load(atoms, RADIUS, j), own_reach)
+                if present & (squared < reach * reach):
+                    distance = where(present, squared * inverse, 1e12)
+                    limit = steric_limits(field, i, j)
+                    vdw, coulomb, virial, wall = _walled_pair(
+                        distance, limit, where(present, charge, 0.0), sigma, depth
+                    )
+                    wall_sum += wall
+                    overlap_sum += larger(limit - distance, 0.0)
             vdw_sum += vdw
             coulomb_sum += coulomb
             repulsion = virial * (inverse * inverse)

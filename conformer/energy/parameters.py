@@ -65,6 +65,7 @@ def read_field(
         atoms,
         partner_bits(interacts),
         (settings.steric_scale, settings.polar_scale),
+        float(sterics.radii.max()),
         _VACUUM if born is None else _solvent(born, settings),
     )
     return field, sorted({force.getName() for force in unknown})

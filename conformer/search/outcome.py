@@ -72,7 +72,7 @@ class Outcome:
     gate, assessed, refined, spared
         The name of the gate, the candidates that it saw, and what it decided.
     model_steps, model_steps_accepted
-        How often CQA proposed a point, and how often that entered the population.
+        How often CQA proposed a point, and how often that was the best so far.
     """
 
     minima: tuple[Minimum, ...]
