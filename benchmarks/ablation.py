@@ -19,6 +19,7 @@ from conformer.search.search import Search
 
 ALLOWANCE = 150_000
 MOST_RUNS = 12
+MOST_SECONDS_PER_EVALUATION = 3e-4  # A gate that spares nearly everything would take hours.
 
 
 def without_crossover(search: Search) -> None:
@@ -70,8 +71,13 @@ def measure(name: str, options: dict[str, Any], allowance: float) -> dict[str, A
         alter(search)
         searches.append(search)
 
-    while (left := allowance - sum(run.evaluations for run in runs)) > 0 and len(runs) < MOST_RUNS:
-        runs.append(run_to_target(CASES[name], len(runs) + 1, left, **options | {"alter": watch}))
+    while len(runs) < MOST_RUNS:
+        evaluations = allowance - sum(run.evaluations for run in runs)
+        seconds = allowance * MOST_SECONDS_PER_EVALUATION - sum(run.seconds for run in runs)
+        if min(evaluations, seconds) <= 0:
+            break
+        seed, watched = len(runs) + 1, options | {"alter": watch}
+        runs.append(run_to_target(CASES[name], seed, evaluations, seconds, **watched))
     counts = ("assessed", "spared", "model_tried", "modelling_seconds", "search_seconds")
     totals = {c: sum(getattr(search.state.counters, c) for search in searches) for c in counts}
     return expected_cost(runs, "evaluations") | totals

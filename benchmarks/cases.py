@@ -70,7 +70,7 @@ CASES = {
     "ala10-at-6": _held(6, -10.406),
     "ala10-at-12": _held(12, -6.289),
     "ala10-at-20": _held(20, 0.402),
-    "oxytocin": Case("oxytocin", -216.3, energy=EnergySettings("ff14SB")),
+    "oxytocin": Case("oxytocin", -217.248, energy=EnergySettings("ff14SB")),
     "cyclo-gly6": Case("G" * 6, 28.379, cyclic=True),
     "cyclo-ala10": Case("A" * 10, 32.189, cyclic=True),
 }

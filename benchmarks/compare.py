@@ -32,7 +32,7 @@ from threadpoolctl import threadpool_limits
 
 COMPARED = list(CASES)[:9]
 TUNED_ON = ("ala10", "met-enkephalin")
-GRID = [Tuning(*choice) for choice in itertools.product((2, 4), (90, 180), (0.6, 2.0))]
+GRID = [Tuning(*choice) for choice in itertools.product((4, 8), (120, 180), (0.6, 2.0))]
 ALLOWANCE = {"tuning": 40_000, "evaluations": 400_000, "seconds": 20.0}
 MOST_RUNS = 10
 

@@ -18,13 +18,13 @@ def blocks(language):
             yield pytest.param(code, id=f"{page.stem}-{number}")
 
 
-@pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.parametrize("code", list(blocks("python")))
 def test_python_examples_run(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile(code, "<example>", "exec"), {"__name__": "example"})
 
 
-@pytest.mark.parametrize("code", blocks("sh"))
+@pytest.mark.parametrize("code", list(blocks("sh")))
 def test_shell_examples_use_options_that_exist(code):
     commands = typer.main.get_command(app).commands
     for name, rest in re.findall(r"\bconformer (\w+)(.*)", code):
