@@ -18,6 +18,7 @@ from conformer.search.moves import Child
 from conformer.search.search import Search
 
 ALLOWANCE = 150_000
+COUNTS = ("assessed", "spared", "model_tried", "modelling_seconds", "search_seconds")
 MOST_RUNS = 12
 MOST_SECONDS_PER_EVALUATION = 3e-4  # A gate that spares nearly everything would take hours.
 
@@ -78,22 +79,35 @@ def measure(name: str, options: dict[str, Any], allowance: float) -> dict[str, A
             break
         seed, watched = len(runs) + 1, options | {"alter": watch}
         runs.append(run_to_target(CASES[name], seed, evaluations, seconds, **watched))
-    counts = ("assessed", "spared", "model_tried", "modelling_seconds", "search_seconds")
-    totals = {c: sum(getattr(search.state.counters, c) for search in searches) for c in counts}
+    totals = {c: sum(getattr(search.state.counters, c) for search in searches) for c in COUNTS}
     return expected_cost(runs, "evaluations") | totals
 
 
 def summary(costs: list[dict[str, Any]], defaults: list[dict[str, Any]]) -> list[str]:
-    """The cost relative to the default's, and what the gate and the model step did."""
-    ours, base = ([c["expected"] or c["spent"] for c in group] for group in (costs, defaults))
-    totals = {name: sum(cost[name] for cost in costs) for name in list(costs[0])[-5:]}
+    """The cost relative to the default's where both succeeded, and what the gate and CQA did."""
+    pairs = ((a["expected"], b["expected"]) for a, b in zip(costs, defaults, strict=True))
+    ratios = [cost / default for cost, default in pairs if cost and default]
+    totals = {name: sum(cost[name] for cost in costs) for name in COUNTS}
     seconds = totals["modelling_seconds"] + totals["search_seconds"]
     return [
-        f"{geometric_mean(ours) / geometric_mean(base):.2f}",
+        f"{geometric_mean(ratios):.2f} over {len(ratios)}",
         f"{totals['spared'] / totals['assessed']:.0%}",
         str(totals["model_tried"]),
         f"{totals['modelling_seconds'] / seconds:.0%}",
     ]
+
+
+def report(results: dict[str, dict[str, Any]]) -> None:
+    columns = [list(costs.values()) for costs in results.values()]
+    labels = [
+        *results["default"],
+        "cost, relative",
+        "candidates spared",
+        "CQA steps",
+        "time in gate or CQA",
+    ]
+    cells = [[*map(cell, costs), *summary(costs, columns[0])] for costs in columns]
+    print_table(["", *results], [list(row) for row in zip(labels, *cells, strict=True)])
 
 
 def main() -> None:
@@ -109,10 +123,7 @@ def main() -> None:
             for variant, options in variants.items()
         }
         save("ablation", {study: results, f"{study}_allowed": allowance})
-        columns = [list(costs.values()) for costs in results.values()]
-        labels = [*names, "cost, relative", "candidates spared", "CQA steps", "time in gate or CQA"]
-        cells = [[*map(cell, costs), *summary(costs, columns[0])] for costs in columns]
-        print_table(["", *variants], [list(row) for row in zip(labels, *cells, strict=True)])
+        report(results)
 
 
 if __name__ == "__main__":
