@@ -42,10 +42,9 @@ class Breeding:
             Candidate(*self.moves.child(population[rank], random.choice(population), random), rank)
             for rank in ranks
         ]
-        if not population[
-            -1
-        ].converged:  # The model step put it there, and it is yet to be refined.
-            candidates.append(Candidate(population[-1].x, population[-1].detail, NO_PARENT))
+        last = population[-1]
+        if not last.converged:  # The model step put it there, and it is yet to be refined.
+            candidates.append(Candidate(last.x, last.detail, NO_PARENT))
         return candidates
 
     def ceilings(self, points: Sequence[Point], state: State) -> list[float]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conformer.engine.problem import Point
+from conformer.engine.ranking import feasibility_rules
 from conformer.engine.state import State
 from conformer.search.history import EXPLORING, SAME_BEST, SURVEYED, SURVEYING, History
 from conformer.search.ledger import Ledger
@@ -104,7 +105,7 @@ class Population:
         """The members by Deb's rules, without those that lie in the niche of a better one."""
         if not members:
             return []
-        members.sort(key=lambda member: (member.point.violation, member.point.f))
+        members.sort(key=lambda member: feasibility_rules(member.point))
         angles = np.array([member.point.x for member in members]) * self._symmetry
         circle = np.hstack([np.cos(angles), np.sin(angles)]) * self._weights
         products = np.einsum("ik,jk->ij", circle, circle)

@@ -36,7 +36,8 @@ class Worker:
 
     def _run(self, start: Floats | Evaluated, goal: Goal | None) -> Evaluated | End:
         if isinstance(start, Evaluated):
-            return start if goal is None else self.minimiser.minimise(start, goal)
+            assert goal is not None, "a structure that has been evaluated comes with a goal"
+            return self.minimiser.minimise(start, goal)
         evaluated = self.minimiser.evaluate(start)
         if goal is None:
             return evaluated
@@ -49,7 +50,6 @@ class Refiner:
     """Minimises candidates until they converge, turn out known, or cannot reach their ceiling."""
 
     problem: TorsionProblem
-    minimiser: Minimiser
     run_tasks: RunTasks
     ceilings: Callable[[Sequence[Point], State], list[float]]
     settings: Settings

@@ -10,6 +10,7 @@ from conformer.energy.model import Model
 from conformer.energy.vectors import Floats
 from conformer.engine import loop
 from conformer.engine.problem import Candidate
+from conformer.engine.ranking import feasibility_rules
 from conformer.engine.state import restore, snapshot
 from conformer.errors import InputError
 from conformer.peptide.restraints import Restraints, resolve_restraints
@@ -54,8 +55,7 @@ class Search:
         self._require_searchable(restraints)
         self.space = TorsionSpace(model.molecule, restraints, isomers=not self._as_published)
         self.conditions = Conditions(model, restraints)
-        minimiser = Minimiser(model, self.conditions.springs(), self.space.turning)
-        self.worker = Worker(minimiser)
+        self.worker = Worker(Minimiser(model, self.conditions.springs(), self.space.turning))
         self._run_tasks: RunTasks = self.worker
         self._notices: list[str] = []
         self._seeds = [] if start is None else [self._seed(structure) for structure in start]
@@ -65,7 +65,7 @@ class Search:
         self.moves = Moves(self.space, settings.relax)
         breeding = Breeding(self.moves, settings)
         self._population = Population(problem, settings, self.moves.size)
-        self.refiner = Refiner(problem, minimiser, self._spread, breeding.ceilings, settings)
+        self.refiner = Refiner(problem, self._spread, breeding.ceilings, settings)
         if self._as_published:
             self._problem = problem.rigid()
             self.method = paper_method(settings, self._problem)
@@ -204,7 +204,7 @@ class Search:
             return Polished((describe(self.refiner.problem, leader),))
         if self._as_published:
             distinct = {round(point.f, 1): point for point in reversed(state.population)}
-            points = sorted(distinct.values(), key=lambda point: (point.violation, point.f))
+            points = sorted(distinct.values(), key=feasibility_rules)
             drafts = [Draft(self.space.structure(p.x, None), p.f, p.violation, 1) for p in points]
         else:
             ledger = Ledger(state.memory, self.space)
