@@ -124,7 +124,7 @@ Window = Annotated[
     float | None,
     _option(OUTPUT, "--window ENERGY", "Keep conformers this far above the best.", "6"),
 ]
-Top = Annotated[int | None, _option(OUTPUT, "--top N", "Keep at most the N lowest conformers.")]
+Top = Annotated[int | None, _option(OUTPUT, "--top N", "Keep the N lowest, whatever the window.")]
 Temperature = Annotated[
     float | None, _option(OUTPUT, "--temperature K", "For the Boltzmann weights.", "298.15")
 ]
