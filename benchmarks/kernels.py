@@ -66,11 +66,11 @@ def evaluation_times(residues: int, solvent: str) -> dict[str, Any]:
     field, tree = case.model.field, case.search(0).space.tree
     helix = build_shape(case.model.molecule, "alpha")
     evaluation, frames = blank_evaluation(field), blank_frames(tree)
+    evaluation.x[:, : len(helix)] = helix.T
     turns, torques = np.full(len(tree.parent), 1e-9), np.empty(len(tree.parent))
 
     def cartesian() -> tuple[float, np.ndarray]:
-        evaluation.x[:, : len(helix)] = helix.T
-        return evaluate(field, evaluation, True), evaluation.gradient[:, : len(helix)].T.copy()
+        return case.model.energy_and_gradient(helix)
 
     def torsional() -> None:
         in_torsion_space(field, evaluation, tree, frames, turns, torques)

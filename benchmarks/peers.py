@@ -16,8 +16,6 @@ from cases import Case, Run
 from kernels import PLATFORMS, TO_OPENMM_FORCE, context_for, microseconds
 from openmm import unit
 
-from conformer.energy.evaluation import blank_evaluation, evaluate
-
 GRADIENT_GOAL = 0.02  # A root mean square that leaves the energy well within the tolerance.
 
 
@@ -46,16 +44,14 @@ class Trial:
         self.space, self.conditions = search.space, search.conditions
         self.turnable = [k for k, torsion in enumerate(self.space.torsions) if torsion.symmetry < 3]
         self.context = faster_context(case) if on_openmm else None
-        self.scratch = blank_evaluation(case.model.field)
         self.evaluations, self.lowest, self.succeeded = 0, math.inf, False
         self.began = time.perf_counter()
 
     def energy_and_gradient(self, flat: np.ndarray) -> tuple[float, np.ndarray]:
         x = flat.reshape(-1, 3)
         if self.context is None:
-            self.scratch.x[:, : len(x)] = x.T
-            energy = evaluate(self.case.model.field, self.scratch, False)
-            gradient = self.scratch.gradient[:, : len(x)].T.flatten()
+            energy, gradient = self.case.model.energy_and_gradient(x)
+            gradient = gradient.ravel()
         else:
             self.context.setPositions(x / 10)
             state = self.context.getState(energy=True, forces=True)
@@ -213,7 +209,7 @@ def _to_rdkit(case: Case) -> Any:
     conformer = Chem.Conformer(len(molecule.elements))
     conformer.SetPositions(np.array(molecule.coordinates))
     editable.AddConformer(conformer)
-    charge = case.model.field.atoms[0].sum() / math.sqrt(332.0637)
+    charge = case.model.field.charges.sum() / math.sqrt(332.0637)
     rdDetermineBonds.DetermineBondOrders(editable, charge=round(charge))
     Chem.AssignStereochemistryFrom3D(editable)
     return editable.GetMol()

@@ -5,7 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from conformer.energy.compilation import inline, routine
-from conformer.energy.lanes import WIDTH, fused, lane, load, peek, poke, spread, store, total, where
+from conformer.energy.lanes import (
+    WIDTH,
+    Lanes,
+    fused,
+    lane,
+    load,
+    peek,
+    poke,
+    spread,
+    store,
+    total,
+    where,
+)
 from conformer.energy.vectors import Floats, Indices, table
 
 
@@ -56,18 +68,42 @@ def clear(matrix: Banded) -> None:
 
 @routine
 def factorise(matrix: Banded) -> None:
+    """Eliminate a panel of eight rows at a time, so that each later row is rewritten only once."""
     rows, ends, pivots = matrix
-    for k in range(len(ends)):
-        start, end = first_column(k), ends[k]
-        pivot = pivots[k] = 1.0 / peek(rows, k, k - start)
-        for j in range(start, end, WIDTH):
-            scaled = pivot * load(rows, k, j - start)
-            for i in range(k + 1, min(j + WIDTH, end)):
+    for start in range(0, len(ends), WIDTH):
+        stop = min(start + WIDTH, len(ends))
+        end = ends[stop - 1]
+        for k in range(start, stop):
+            pivot = pivots[k] = 1.0 / peek(rows, k, k - start)
+            for j in range(0, ends[k] - start, WIDTH):
+                scaled = pivot * load(rows, k, j)
+                for i in range(k + 1, stop):
+                    store(rows, i, j, fused(-peek(rows, k, i - start), scaled, load(rows, i, j)))
+        for j in range(WIDTH, end - start, WIDTH):
+            panel = _scaled_panel(matrix, start, j)
+            for i in range(WIDTH, min(j + WIDTH, end - start)):
                 place = j - first_column(i)
-                store(rows, i, place, load(rows, i, place) - peek(rows, k, i - start) * scaled)
-        for j in range(0, end - start, WIDTH):
-            store(rows, k, j, load(rows, k, j) * pivot)
-        store(rows, k, 0, where((254 << k - start) & 255, load(rows, k, 0), 0.0))
+                block = load(rows, start + i, place)
+                for k in range(WIDTH):
+                    block = fused(-peek(rows, start + k, i), panel[k], block)
+                store(rows, start + i, place, block)
+        for k in range(start, stop):
+            for j in range(0, ends[k] - start, WIDTH):
+                store(rows, k, j, load(rows, k, j) * pivots[k])
+            store(rows, k, 0, where((254 << k - start) & 255, load(rows, k, 0), 0.0))
+
+
+@inline
+def _scaled(matrix: Banded, k: int, j: int) -> Lanes:
+    return matrix.pivots[k] * load(matrix.rows, k, j)
+
+
+@inline
+def _scaled_panel(matrix: Banded, k: int, j: int) -> tuple[Lanes, ...]:
+    """One block of the eight rows from `k` on, each over its diagonal."""
+    upper = _scaled(matrix, k, j), _scaled(matrix, k + 1, j), _scaled(matrix, k + 2, j)
+    middle = _scaled(matrix, k + 3, j), _scaled(matrix, k + 4, j), _scaled(matrix, k + 5, j)
+    return (*upper, *middle, _scaled(matrix, k + 6, j), _scaled(matrix, k + 7, j))
 
 
 @routine
@@ -83,14 +119,15 @@ def solve(matrix: Banded, vectors: Floats, row: int, offset: int) -> None:
         for j in range(WIDTH, ends[start + count - 1] - start, WIDTH):
             later = load(vectors, row, offset + start + j)
             for k in range(count):
-                later -= peek(vectors, row, offset + start + k) * load(rows, start + k, j)
+                solved = peek(vectors, row, offset + start + k)
+                later = fused(-solved, load(rows, start + k, j), later)
             store(vectors, row, offset + start + j, later)
     for start in range(first_column(len(ends) - 1), -1, -WIDTH):
         count, first = min(WIDTH, len(ends) - start), offset + start
         for k in range(count):
             later = spread(0.0)
             for j in range(WIDTH, ends[start + count - 1] - start, WIDTH):
-                later += load(vectors, row, first + j) * load(rows, start + k, j)
+                later = fused(load(vectors, row, first + j), load(rows, start + k, j), later)
             own = peek(vectors, row, first + k) * pivots[start + k]
             poke(vectors, row, first + k, own - total(later))
         for k in range(count - 1, 0, -1):

@@ -3,9 +3,9 @@
 import math
 
 from conformer.energy.compilation import inline, routine
-from conformer.energy.elementary import angle_from
+from conformer.energy.elementary import angle_from, rsqrt
 from conformer.energy.field import Terms
-from conformer.energy.lanes import WIDTH, load, spread, total
+from conformer.energy.lanes import WIDTH, fused, gather, load, scatter, spread, total
 from conformer.energy.vectors import (
     Floats,
     Indices,
@@ -15,10 +15,8 @@ from conformer.energy.vectors import (
     bend,
     dihedral,
     dot,
-    gather,
     minus,
     plus,
-    scatter,
     times,
 )
 
@@ -29,10 +27,11 @@ def bond_energy(bonds: Terms, x: Floats, gradient: Floats) -> float:
     energy = spread(0.0)
     for k in range(0, atoms.shape[1], WIDTH):
         bond = minus(gather(x, atoms, 0, k), gather(x, atoms, 1, k))
-        length = math.sqrt(dot(bond, bond))
-        stiffness, stretch = load(values, 0, k), length - load(values, 1, k)
+        squared = dot(bond, bond)
+        inverse = rsqrt(squared)
+        stiffness, stretch = load(values, 0, k), squared * inverse - load(values, 1, k)
         energy += stiffness * stretch * stretch
-        pull = times(2.0 * stiffness * stretch / length, bond)
+        pull = times(2.0 * stiffness * stretch * inverse, bond)
         scatter(gradient, atoms, 0, k, pull)
         scatter(gradient, atoms, 1, k, times(-1.0, pull))
     return total(energy)
@@ -71,9 +70,9 @@ def torsion_energy(torsions: Terms, x: Floats, gradient: Floats) -> float:
         cos_n, sin_n, slope = cosine, sine, spread(0.0)
         for n in range(1, len(values) // 2 + 1):
             even, odd = load(values, 2 * n - 1, k), load(values, 2 * n, k)
-            energy += even * cos_n + odd * sin_n
-            slope += n * (odd * cos_n - even * sin_n)
-            cos_n, sin_n = cos_n * cosine - sin_n * sine, sin_n * cosine + cos_n * sine
+            energy += fused(even, cos_n, odd * sin_n)
+            slope = fused(n, fused(odd, cos_n, -even * sin_n), slope)
+            cos_n, sin_n = fused(cos_n, cosine, -sin_n * sine), fused(sin_n, cosine, cos_n * sine)
         for place in range(4):
             scatter(gradient, atoms, place, k, times(slope, directions[place]))
     return total(energy)

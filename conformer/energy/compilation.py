@@ -35,6 +35,14 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
 
 
+def specialised(function: Function, *examples: Any) -> Function:
+    """A kernel for arguments of exactly these types, which it no longer checks.
+
+    Numba takes as long to work out the types of nested tuples as a small evaluation takes.
+    """
+    return cast(Any, function).compile(tuple(map(numba.typeof, examples)))
+
+
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
     return extending.register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from conformer.energy.lanes import WIDTH, padded
 from conformer.energy.vectors import Floats, Indices, as_table
 
-# Rows of `Field.atoms`. Charges and well depths are scaled so that a pair's is their product.
-CHARGE, HALF_SIGMA, ROOT_DEPTH, RADIUS, POLAR = range(5)
+# A pair's Lennard-Jones energy is (REPULSION / r**12 - ATTRACTION / r**6) / 6, and LIMIT is its least
+# distance. The last two are the squared distances within which it feels its wall, and is a contact.
+REPULSION, ATTRACTION, LIMIT, WALL_REACH, CONTACT_REACH = range(5)
 # Rows of `Solvent.atoms`.
 BORN_CHARGE, OFFSET_RADIUS, SCREENED_RADIUS = range(3)
 # What an evaluation adds up: the force field's terms, then the steric walls.
@@ -45,11 +46,14 @@ class Field(NamedTuple):
     cmaps, patches
         Eight atoms and the number of a map; each map's bicubic coefficients, cell by cell.
     scaled_pairs
-        Pairs three bonds apart. Values: charge product, sigma, 4 epsilon, and the steric limit.
+        Pairs three bonds apart. Values: REPULSION, ATTRACTION, LIMIT and the charges' product.
+    charges : (1, atoms)
+        Scaled so that a pair's energy is their product over r.
+    kinds, pairs
+        `pairs[kinds[i] + LIMIT, j]` is the limit of atoms i and j, and so on. Atoms that are alike
+        share their rows, which keeps the table in the processor's cache.
     partners : (atoms, blocks)
         A bit for each later atom with which the atom interacts at full strength.
-    scales
-        The steric factors of ordinary pairs, and of pairs with a polar hydrogen.
     """
 
     bonds: Terms
@@ -58,10 +62,10 @@ class Field(NamedTuple):
     cmaps: Indices
     patches: Floats
     scaled_pairs: Terms
-    atoms: Floats
+    charges: Floats
+    kinds: Indices
+    pairs: Floats
     partners: NDArray[np.uint8]
-    scales: tuple[float, float]
-    largest_radius: float
     solvent: Solvent
 
 
@@ -71,11 +75,15 @@ def columns(rows: ArrayLike, width: int) -> Indices:
 
 
 def padded_terms(atoms: Indices, values: Floats) -> Terms:
-    """Fill the last block with terms that have real atoms and no strength."""
+    """Fill up whole blocks with terms that have real atoms and no strength, and deal them out.
+
+    A block's terms then come from all over the molecule, and seldom wait to add to the same atom.
+    """
     filled = np.zeros((len(atoms), padded(atoms.shape[1])), dtype=np.intp)
     filled[:] = np.arange(len(atoms))[:, None]
     filled[:, : atoms.shape[1]] = atoms
-    return Terms(filled, as_table(values))
+    dealt = np.arange(filled.shape[1]).reshape(WIDTH, -1).T.ravel()
+    return Terms(filled.take(dealt, axis=1), as_table(as_table(values)[:, dealt]))
 
 
 def partner_bits(interacts: NDArray[np.bool_]) -> NDArray[np.uint8]:

@@ -7,9 +7,10 @@ floats, and a float beside it stands for eight copies. Nothing checks bounds: ar
 `WIDTH`. Lanes may go into tuples, but not into lists, which Numba does not align for them.
 """
 
+import itertools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -24,6 +25,10 @@ Lanes: TypeAlias = Any  # Eight floats; formulas without loads take a single flo
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_RECORD = ir.VectorType(ir.DoubleType(), 4)
+_ORDER = 0, 2, 1, 3, 4, 6, 5, 7
+_ZIP = (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)
+_UNZIP = (0, 1, 4, 5, 8, 9, 12, 13), (2, 3, 6, 7, 10, 11, 14, 15)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -99,12 +104,12 @@ _define(abs, 1, _lanes, lambda builder, a: _llvm(builder, "fabs", _FLOATS, a))
 _define(math.sqrt, 1, _lanes, lambda builder, a: _llvm(builder, "sqrt", _FLOATS, a))
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """Point at `table[row, column]`, which are the first three arguments."""
-    table = context.make_array(signature.args[0])(context, builder, values[0])
-    row = context.cast(builder, values[1], signature.args[1], types.intp)
-    column = context.cast(builder, values[2], signature.args[2], types.intp)
-    return cgutils.get_item_pointer(context, builder, signature.args[0], table, [row, column])
+    table = context.make_array(kinds[0])(context, builder, values[0])
+    row = context.cast(builder, values[1], kinds[1], types.intp)
+    column = context.cast(builder, values[2], kinds[2], types.intp)
+    return cgutils.get_item_pointer(context, builder, kinds[0], table, [row, column])
 
 
 @intrinsic
@@ -112,7 +117,7 @@ def peek(_: Any, table: Any, row: Any, column: Any) -> Any:
     """`table[row, column]`, without the test for a negative index."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values))
+        return builder.load(_address(context, builder, signature.args, values))
 
     return table.dtype(table, row, column), lower
 
@@ -122,7 +127,7 @@ def poke(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
     """`table[row, column] = value`, without the test for a negative index."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[3], _address(context, builder, signature, values))
+        builder.store(values[3], _address(context, builder, signature.args, values))
 
     return types.none(table, row, column, table.dtype), lower
 
@@ -132,7 +137,7 @@ def load(_: Any, table: Any, row: Any, column: Any) -> Any:
     """`table[row, column : column + 8]`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
+        address = _address(context, builder, signature.args, values)
         return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=8)
 
     return _lanes(table, row, column), lower
@@ -144,22 +149,58 @@ def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = builder.bitcast(
-            _address(context, builder, signature, values), _FLOATS.as_pointer()
+            _address(context, builder, signature.args, values), _FLOATS.as_pointer()
         )
         builder.store(_broadcast(context, builder, values[3], value), address, align=8)
 
     return types.none(table, row, column, value), lower
 
 
+def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(list(order)))
+
+
+def _records(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Point at the rows of the first argument that `indices[row, column : column + 8]` names."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    records = builder.bitcast(data, _RECORD.as_pointer())
+    first = _address(context, builder, signature.args[1:], values[1:])
+    return [builder.gep(records, [builder.load(builder.gep(first, [_lane(k)]))]) for k in _ORDER]
+
+
 @intrinsic
-def with_lane(_: Any, lanes: Any, index: Any, value: Any) -> Any:
-    """A copy with `value` in one lane."""
+def gather(_: Any, records: Any, indices: Any, row: Any, column: Any) -> Any:
+    """x, y and z of the (count, 4) `records` that `indices[row, column : column + 8]` names.
+
+    Eight wide loads and a transposition take a third of the time of 24 single loads.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        whole = _broadcast(context, builder, values[0], lanes)
-        return builder.insert_element(whole, values[2], values[1])
+        loaded = [builder.load(p, align=8) for p in _records(context, builder, signature, values)]
+        a, b, c, d = (_shuffle(builder, *loaded[k : k + 2], range(WIDTH)) for k in (0, 2, 4, 6))
+        xz, yw = ([_shuffle(builder, *p, order) for p in ((a, b), (c, d))] for order in _ZIP)
+        axes = [_shuffle(builder, *p, _UNZIP[k]) for p, k in ((xz, 0), (yw, 0), (xz, 1))]
+        return context.make_tuple(builder, signature.return_type, axes)
 
-    return _lanes(lanes, types.intp, types.float64), lower
+    return types.UniTuple(_lanes, 3)(records, indices, row, column), lower
+
+
+@intrinsic
+def scatter(_: Any, records: Any, indices: Any, row: Any, column: Any, vector: Any) -> Any:
+    """Add x, y and z to the records that `gather` would read. They need not be distinct."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        x, y, z = cgutils.unpack_tuple(builder, values[4])
+        xy, zz = ([_shuffle(builder, *p, order) for order in _ZIP] for p in ((x, y), (z, z)))
+        pointers = iter(_records(context, builder, signature, values))
+        for first, side in itertools.product((0, 4), (0, 1)):
+            order = [first + k for k in (0, 1, 8, 9, 2, 3, 10, 11)]
+            pair = _shuffle(builder, xy[side], zz[side], order)
+            for half in range(4), range(4, 8):
+                pointer, added = next(pointers), _shuffle(builder, pair, pair, half)
+                builder.store(builder.fadd(builder.load(pointer, align=8), added), pointer, align=8)
+
+    return types.none(records, indices, row, column, vector), lower
 
 
 @intrinsic
@@ -195,7 +236,9 @@ def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if not on_lanes:
-            return builder.fadd(builder.fmul(values[0], values[1]), values[2])
+            shape = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
+            scalar = cgutils.get_or_insert_function(builder.module, shape, "llvm.fmuladd.f64")
+            return builder.call(scalar, values)
         pairs = zip(values, signature.args, strict=True)
         return _llvm(
             builder, "fmuladd", _FLOATS, *(_broadcast(context, builder, *p) for p in pairs)

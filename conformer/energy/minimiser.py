@@ -3,14 +3,16 @@
 import math
 import threading
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from conformer.energy import descent as core
+from conformer.energy.compilation import specialised
 from conformer.energy.descent import Landscape, descend
-from conformer.energy.evaluation import Evaluation, evaluate
+from conformer.energy.evaluation import Calculator
 from conformer.energy.field import OVERLAP, WALL, Terms, columns
 from conformer.energy.kinematics import kernel_tree
 from conformer.energy.model import Model
@@ -89,6 +91,11 @@ def distinguishing_dihedrals(molecule: Molecule) -> tuple[Indices, Floats]:
     return atoms, np.array([0.1 if fold == 3 else math.tau / fold for fold in symmetries])
 
 
+def _evaluated(calculator: Calculator, x: Floats) -> Evaluated:
+    energy, gradient = calculator(x, True)
+    return Evaluated(x, gradient, energy, *calculator.sums[WALL : OVERLAP + 1].tolist())
+
+
 class Minimiser:
     """Minimises under restraints. Threads may share one, and it can be pickled.
 
@@ -103,7 +110,6 @@ class Minimiser:
         self._landscape = Landscape(
             model.field, tree, springs, restraints, *distinguishing_dihedrals(molecule)
         )
-        self._walls = None if model.compiled else read_field([], model.sterics, model.settings)[0]
         self._atom_count = len(molecule.elements)
         self._thread = threading.local()
 
@@ -112,19 +118,16 @@ class Minimiser:
 
     def evaluate(self, x: Floats) -> Evaluated:
         """One evaluation of a (3, atoms) structure."""
-        trial = self._descent().trial
-        trial.x[:, : self._atom_count] = x
-        energy = evaluate(self.model.field, trial, True)
-        if not self.model.compiled and trial.sums[OVERLAP] < _DEEP_OVERLAP:
-            energy = self._evaluate_externally(trial)
-        gradient = trial.gradient[:, : self._atom_count].copy()
-        return Evaluated(x, gradient, energy, float(trial.sums[WALL]), float(trial.sums[OVERLAP]))
+        compiled = _evaluated(self.model.calculator, x)
+        if self.model.compiled or compiled.overlap >= _DEEP_OVERLAP:
+            return compiled
+        return self._evaluate_externally(x)
 
     def minimise(self, start: Evaluated, goal: Goal) -> End:
         """Descend from an evaluated structure. `End.evaluations` does not count the start."""
         descent = self._begin(start, goal)
         if self.model.compiled:
-            verdict = descend(self._landscape, descent, goal.known, start.energy, 0.0)
+            verdict = self._descend(goal.known, start.energy, 0.0)
         else:
             verdict = self._descend_externally(descent, start, goal)
         status = descent.status[0]
@@ -139,12 +142,16 @@ class Minimiser:
             int(status["match"]) if verdict == core.KNOWN else -1,
         )
 
+    def _try(self, evaluated: Evaluated) -> None:
+        """Make a structure the descent's trial."""
+        trial = self._descent().trial
+        trial.x[:, : self._atom_count] = evaluated.x
+        trial.gradient[:, : self._atom_count] = evaluated.gradient
+        trial.sums[WALL], trial.sums[OVERLAP] = evaluated.wall, evaluated.overlap
+
     def _begin(self, start: Evaluated, goal: Goal) -> Descent:
         descent = self._descent()
-        trial = descent.trial
-        trial.x[:, : self._atom_count] = start.x
-        trial.gradient[:, : self._atom_count] = start.gradient
-        trial.sums[WALL], trial.sums[OVERLAP] = start.wall, start.overlap
+        self._try(start)
         descent.status[0] = (*goal[:4], *_FRESH)
         descent.anchors[:] = 0.0
         return descent
@@ -154,7 +161,7 @@ class Minimiser:
         if start.overlap >= _DEEP_OVERLAP:
             clearing = goal._replace(ceiling=math.inf, allowance=goal.allowance - 1)
             descent = self._begin(start, clearing)
-            verdict = descend(self._landscape, descent, NOTHING_KNOWN, start.energy, _DEEP_OVERLAP)
+            verdict = self._descend(NOTHING_KNOWN, start.energy, _DEEP_OVERLAP)
             status = descent.status[0]
             if status["overlap"] >= _DEEP_OVERLAP:
                 return core.UNFINISHED
@@ -163,20 +170,32 @@ class Minimiser:
             start = self.evaluate(descent.accepted[:3, : self._atom_count].copy())
             self._begin(start, goal).status["evaluations"] = spent
         energy = start.energy
-        while (
-            verdict := descend(self._landscape, descent, goal.known, energy, math.inf)
-        ) == core.RUNNING:
-            energy = self._evaluate_externally(descent.trial)
+        while (verdict := self._descend(goal.known, energy, math.inf)) == core.RUNNING:
+            trial = self._evaluate_externally(descent.trial.x[:, : self._atom_count])
+            self._try(trial)
+            energy = trial.energy
         return verdict
 
-    def _evaluate_externally(self, trial: Evaluation) -> float:
-        assert self._walls is not None
-        wall = evaluate(self._walls, trial, True)
-        if trial.sums[OVERLAP] >= _DEEP_OVERLAP:
-            return math.inf
-        energy, gradient = self.model.energy_and_gradient(trial.x[:, : self._atom_count].T)
-        trial.gradient[:, : self._atom_count] += gradient.T
-        return energy + wall if math.isfinite(energy) and np.isfinite(gradient).all() else math.inf
+    def _evaluate_externally(self, x: Floats) -> Evaluated:
+        walls = _evaluated(self._walls, x)
+        if walls.overlap < _DEEP_OVERLAP:
+            energy, gradient = self.model.energy_and_gradient(x.T)
+            if math.isfinite(energy) and np.isfinite(gradient).all():
+                return walls._replace(
+                    gradient=walls.gradient + gradient.T, energy=walls.energy + energy
+                )
+        return walls._replace(energy=math.inf)
+
+    @cached_property
+    def _walls(self) -> Calculator:
+        return Calculator(read_field([], self.model.sterics, self.model.settings)[0])
+
+    def _descend(self, known: Floats, energy: float, pause_below: float) -> int:
+        known = np.ascontiguousarray(known, dtype=np.float64)
+        arguments = self._landscape, self._descent(), known, float(energy), pause_below
+        if not hasattr(self._thread, "descend"):
+            self._thread.descend = specialised(descend, *arguments)
+        return self._thread.descend(*arguments)
 
     def _descent(self) -> Descent:
         """This thread's scratch space."""

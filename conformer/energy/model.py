@@ -1,10 +1,11 @@
 """A molecule with its energy and its steric constraints."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import openmm
 
-from conformer.energy.evaluation import Evaluation, blank_evaluation, evaluate
+from conformer.energy.evaluation import Calculator
 from conformer.energy.external import EnergyFunction, FunctionEnergy, OpenMMEnergy
 from conformer.energy.field import TERMS, Field
 from conformer.energy.parameters import read_field
@@ -40,12 +41,17 @@ class Model:
     def compiled(self) -> bool:
         return self.external is None
 
+    @cached_property
+    def calculator(self) -> Calculator:
+        """The compiled forces."""
+        return Calculator(self.field)
+
     def energy_and_gradient(self, coordinates: Floats) -> tuple[float, Floats]:
         """The energy of (atoms, 3) coordinates, and its gradient in the same shape."""
         if self.external is not None:
             return self.external.energy_and_gradient(coordinates)
-        energy, evaluation = self._evaluate(coordinates)
-        return energy, evaluation.gradient[:, : len(coordinates)].T
+        energy, gradient = self.calculator(coordinates.T, False)
+        return energy, gradient.T
 
     def terms(self, coordinates: Floats, total: float | None = None) -> dict[str, float]:
         """The parts of the energy, without those that this force field lacks.
@@ -63,13 +69,9 @@ class Model:
             "solvation": not self.field.solvent.atoms.size,
             "surface": not self.field.solvent.tension,
         }
-        sums = zip(TERMS, self._evaluate(coordinates)[1].sums.tolist(), strict=False)
+        self.calculator(coordinates.T, False)
+        sums = zip(TERMS, self.calculator.sums.tolist(), strict=False)
         return {name: value for name, value in sums if not lacking.get(name)}
-
-    def _evaluate(self, coordinates: Floats) -> tuple[float, Evaluation]:
-        evaluation = blank_evaluation(self.field)
-        evaluation.x[:, : len(self.field.partners)] = coordinates.T
-        return evaluate(self.field, evaluation, False), evaluation
 
 
 def build_model(

@@ -9,90 +9,112 @@ keep `MARGIN` clear of every limit have exactly the force field's energy.
 from conformer.energy.compilation import inline, routine
 from conformer.energy.elementary import larger, rsqrt
 from conformer.energy.field import (
-    CHARGE,
+    ATTRACTION,
     ELECTROSTATIC,
-    HALF_SIGMA,
+    LIMIT,
     OVERLAP,
-    POLAR,
-    RADIUS,
-    ROOT_DEPTH,
+    REPULSION,
     VDW,
     WALL,
+    WALL_REACH,
     Field,
+    Terms,
 )
-from conformer.energy.lanes import WIDTH, Lanes, fused, load, peek, spread, store, total, where
+from conformer.energy.lanes import (
+    WIDTH,
+    Lanes,
+    fused,
+    gather,
+    load,
+    peek,
+    scatter,
+    spread,
+    store,
+    total,
+    where,
+)
 from conformer.energy.vectors import (
     Floats,
+    Vector,
     add_at,
-    add_to_block,
     at,
     block_at,
-    dot,
-    gather,
     minus,
-    plus_times,
-    scatter,
+    plus,
+    put_block,
     times,
     totals,
 )
 
 MARGIN = 0.02  # The wall's force builds up over this distance outside the limit.
 WALL_FORCE = 60.0
-_TINY = 1e-12
 
 
 @inline
-def _pair(inverse: Lanes, charge: Lanes, sigma: Lanes, depth: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Lennard-Jones and Coulomb energies at 1 / r, and -r dE/dr."""
-    squared = (sigma * inverse) * (sigma * inverse)
-    sixth = squared * squared * squared
-    attraction, coulomb = depth * sixth, charge * inverse
-    return attraction * (sixth - 1.0), coulomb, fused(attraction, fused(12.0, sixth, -6.0), coulomb)
+def squared_length(a: Vector) -> Lanes:
+    """It is never zero, so that atoms in one place give no NaN."""
+    return fused(a[0], a[0], fused(a[1], a[1], fused(a[2], a[2], 1e-12)))
 
 
 @inline
 def _walled_pair(
-    distance: Lanes, limit: Lanes, charge: Lanes, sigma: Lanes, depth: Lanes
+    distance: Lanes, limit: Lanes, charges: Lanes, repulsion: Lanes, attraction: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """As `_pair`, for pairs that may be inside their limit, and the wall's energy."""
+    """Six times the Lennard-Jones energy, the Coulomb energy, the wall's energy, and -dE/dr."""
     inverse = 1.0 / larger(distance, limit)
-    vdw, coulomb, virial = _pair(inverse, charge, sigma, depth)
+    sixth = (inverse * inverse) * (inverse * inverse) * (inverse * inverse)
+    vdw, coulomb = (repulsion * sixth - attraction) * sixth, charges * inverse
+    force = (vdw + repulsion * sixth * sixth + coulomb) * inverse
+    force = where(distance < limit, larger(force, 0.0), force)
     overlap = larger(limit - distance, 0.0)
     ramp = larger(limit + MARGIN - distance - overlap, 0.0)
-    force = virial * inverse
-    force = where(distance < limit, larger(force, 0.0), force)
     wall = (force + WALL_FORCE) * overlap + (0.5 * WALL_FORCE / MARGIN) * ramp * ramp
-    return vdw, coulomb, (force + (WALL_FORCE / MARGIN) * ramp) * distance, wall
+    return vdw, coulomb, wall, force + (WALL_FORCE / MARGIN) * ramp
 
 
 @inline
-def steric_limits(field: Field, i: int, first: int) -> Lanes:
-    """The least distances allowed between atom `i` and a block of atoms."""
-    atoms = field.atoms
-    polar = atoms[POLAR, i] + load(atoms, POLAR, first) > 0.0
-    scale = where(polar, field.scales[1], field.scales[0])
-    return scale * (atoms[RADIUS, i] + load(atoms, RADIUS, first))
-
-
-@inline
-def _measure_row(field: Field, x: Floats, i: int, row: Floats) -> int:
-    """Store r**2 and 1 / r from atom `i` to its partners, and tell whether any may touch a wall.
+def _measure_row(field: Field, x: Floats, i: int, row: Floats) -> bool:
+    """Store 1 / r from atom `i` to its partners, and tell whether any touches a wall.
 
     In a loop of its own, the square roots overlap each other and hold up no other work.
     """
-    here, near = at(x, i), 0
-    reach = (
-        max(field.scales[0], field.scales[1]) * (field.atoms[RADIUS, i] + field.largest_radius)
-        + MARGIN
-    )
+    here, reach, touching = at(x, i), field.kinds[i] + WALL_REACH, 0
     for block in range((i + 1) // WIDTH, field.partners.shape[1]):
         j, present = block * WIDTH, peek(field.partners, i, block)
+        squared = squared_length(minus(block_at(x, j), here))
+        store(row, 0, j, where(present, rsqrt(squared), 0.0))
+        touching |= present & (squared < load(field.pairs, reach, j))
+    return touching != 0
+
+
+@routine
+def _take_touching(
+    field: Field, x: Floats, i: int, gradient: Floats, sums: Floats, row: Floats
+) -> None:
+    """Add the pairs of atom `i` that touch a wall, and strike them from the `row`."""
+    here, kind, pairs = at(x, i), field.kinds[i], field.pairs
+    for block in range((i + 1) // WIDTH, field.partners.shape[1]):
+        j = block * WIDTH
         apart = minus(block_at(x, j), here)
-        squared = dot(apart, apart) + _TINY
-        store(row, 0, j, squared)
-        store(row, 1, j, where(present, rsqrt(squared), 0.0))
-        near |= present & (squared < reach * reach)
-    return near
+        squared = squared_length(apart)
+        near = peek(field.partners, i, block) & (squared < load(pairs, kind + WALL_REACH, j))
+        if near:
+            inverse, limit = load(row, 0, j), load(pairs, kind + LIMIT, j)
+            store(row, 0, j, where(near, 0.0, inverse))
+            vdw, coulomb, wall, force = _walled_pair(
+                squared * inverse,
+                limit,
+                field.charges[0, i] * load(field.charges, 0, j),
+                load(pairs, kind + REPULSION, j),
+                load(pairs, kind + ATTRACTION, j),
+            )
+            sums[VDW] += total(where(near, vdw, 0.0)) / 6.0
+            sums[ELECTROSTATIC] += total(where(near, coulomb, 0.0))
+            sums[WALL] += total(where(near, wall, 0.0))
+            sums[OVERLAP] += total(where(near, larger(limit - squared * inverse, 0.0), 0.0))
+            push = times(where(near, force * inverse, 0.0), apart)
+            put_block(gradient, j, minus(block_at(gradient, j), push))
+            add_at(gradient, i, totals(push))
 
 
 @routine
@@ -100,67 +122,59 @@ def pair_energy(
     field: Field, x: Floats, gradient: Floats, sums: Floats, row: Floats, walls: bool
 ) -> None:
     """Add up the pairs more than three bonds apart: each atom against blocks of later ones."""
-    atoms, partners = field.atoms, field.partners
-    vdw_sum = coulomb_sum = wall_sum = overlap_sum = spread(0.0)
-    widest = max(field.scales[0], field.scales[1])
-    for i in range(len(partners)):
-        here, push = at(x, i), (spread(0.0), spread(0.0), spread(0.0))
-        own_charge, own_sigma = atoms[CHARGE, i], atoms[HALF_SIGMA, i]
-        own_depth, own_reach = atoms[ROOT_DEPTH, i], widest * atoms[RADIUS, i] + MARGIN
-        may_touch = _measure_row(field, x, i, row) != 0 and walls
-        for block in range((i + 1) // WIDTH, partners.shape[1]):
+    charges, pairs = field.charges, field.pairs
+    vdw_sum = coulomb_sum = spread(0.0)
+    for i in range(len(field.kinds)):
+        if _measure_row(field, x, i, row) and walls:
+            _take_touching(field, x, i, gradient, sums, row)
+        here, kind, own_charge = at(x, i), field.kinds[i], charges[0, i]
+        potential, pushes = spread(0.0), (spread(0.0), spread(0.0), spread(0.0))
+        for block in range((i + 1) // WIDTH, field.partners.shape[1]):
             j = block * WIDTH
-            apart, inverse = minus(block_at(x, j), here), load(row, 1, j)
-            charge = own_charge * load(atoms, CHARGE, j)
-            sigma = own_sigma + load(atoms, HALF_SIGMA, j)
-            depth = own_depth * load(atoms, ROOT_DEPTH, j)
-            vdw, coulomb, virial = _pair(inverse, charge, sigma, depth)
-            if may_touch:
-                present, squared = peek(partners, i, block), load(row, 0, j)
-                reach = fused(widest, load(atoms, RADIUS, j), own_reach)
-                if present & (squared < reach * reach):
-                    distance = where(present, squared * inverse, 1e12)
-                    limit = steric_limits(field, i, j)
-                    vdw, coulomb, virial, wall = _walled_pair(
-                        distance, limit, where(present, charge, 0.0), sigma, depth
-                    )
-                    wall_sum += wall
-                    overlap_sum += larger(limit - distance, 0.0)
-            vdw_sum += vdw
-            coulomb_sum += coulomb
-            repulsion = virial * (inverse * inverse)
-            add_to_block(gradient, j, -repulsion, apart)
-            push = plus_times(push, repulsion, apart)
-        add_at(gradient, i, totals(push))
-    sums[VDW] += total(vdw_sum)
+            inverse = load(row, 0, j)
+            squared = inverse * inverse
+            sixth = squared * squared * squared
+            repulsion = load(pairs, kind + REPULSION, j) * sixth
+            net = repulsion - load(pairs, kind + ATTRACTION, j)
+            felt = load(charges, 0, j) * inverse
+            vdw_sum, potential = fused(net, sixth, vdw_sum), potential + felt
+            virial = fused(own_charge, felt, (net + repulsion) * sixth)
+            push = times(virial * squared, minus(block_at(x, j), here))
+            put_block(gradient, j, minus(block_at(gradient, j), push))
+            pushes = plus(pushes, push)
+        coulomb_sum = fused(own_charge, potential, coulomb_sum)
+        add_at(gradient, i, totals(pushes))
+    sums[VDW] += total(vdw_sum) / 6.0
     sums[ELECTROSTATIC] += total(coulomb_sum)
-    sums[WALL] += total(wall_sum)
-    sums[OVERLAP] += total(overlap_sum)
 
 
 @routine
 def scaled_pair_energy(
-    field: Field, x: Floats, gradient: Floats, sums: Floats, walls: bool
+    scaled_pairs: Terms, x: Floats, gradient: Floats, sums: Floats, walls: bool
 ) -> None:
-    """Add up the pairs that have parameters of their own."""
-    atoms, values = field.scaled_pairs
+    """Add up the pairs that have parameters of their own. `x` and `gradient` are records."""
+    atoms, values = scaled_pairs
     vdw_sum = coulomb_sum = wall_sum = overlap_sum = spread(0.0)
     for k in range(0, atoms.shape[1], WIDTH):
         apart = minus(gather(x, atoms, 0, k), gather(x, atoms, 1, k))
-        squared = dot(apart, apart) + _TINY
+        squared = squared_length(apart)
         inverse = rsqrt(squared)
-        distance, limit = squared * inverse, load(values, 3, k) if walls else spread(-MARGIN)
-        vdw, coulomb, virial, wall = _walled_pair(
-            distance, limit, load(values, 0, k), load(values, 1, k), load(values, 2, k)
+        distance, limit = squared * inverse, load(values, LIMIT, k) if walls else spread(-MARGIN)
+        vdw, coulomb, wall, force = _walled_pair(
+            distance,
+            limit,
+            load(values, LIMIT + 1, k),
+            load(values, REPULSION, k),
+            load(values, ATTRACTION, k),
         )
         vdw_sum += vdw
         coulomb_sum += coulomb
         wall_sum += wall
         overlap_sum += larger(limit - distance, 0.0)
-        push = times(virial * inverse * inverse, apart)
+        push = times(force * inverse, apart)
         scatter(gradient, atoms, 0, k, times(-1.0, push))
         scatter(gradient, atoms, 1, k, push)
-    sums[VDW] += total(vdw_sum)
+    sums[VDW] += total(vdw_sum) / 6.0
     sums[ELECTROSTATIC] += total(coulomb_sum)
     sums[WALL] += total(wall_sum)
     sums[OVERLAP] += total(overlap_sum)

@@ -16,6 +16,7 @@ from conformer.energy.field import (
     padded_terms,
     partner_bits,
 )
+from conformer.energy.nonbonded import MARGIN
 from conformer.energy.settings import EnergySettings
 from conformer.energy.sterics import Sterics
 from conformer.energy.system import ANGSTROM_PER_NM, KJ_PER_KCAL, debye_kappa
@@ -25,6 +26,7 @@ from conformer.energy.vectors import Floats, Indices, as_table, table
 _COULOMB, _BORN_COULOMB = 138.93545764438198, 138.935485
 _SURFACE_TENSION = 28.3919551 / KJ_PER_KCAL / ANGSTROM_PER_NM**2
 _ENERGY_LENGTH = ANGSTROM_PER_NM / KJ_PER_KCAL
+_CONTACT_SIGMAS = 1.1  # Further apart, a pair adds no stiffness to speak of.
 _VACUUM = Solvent(table(0, 0), (0.0, 0.0, 0.0), 0.0, 0.0)
 _SUMMED = (
     openmm.HarmonicBondForce,
@@ -55,17 +57,12 @@ def read_field(
     bonds[:, 2:] *= ANGSTROM_PER_NM, 0.5 / KJ_PER_KCAL / ANGSTROM_PER_NM**2
     angles[:, 4] *= 0.5 / KJ_PER_KCAL
     nonbonded, born = take(openmm.NonbondedForce), take(openmm.CustomGBForce)
-    scaled_pairs, atoms, interacts = _nonbonded(nonbonded, sterics)
     field = Field(
         padded_terms(columns(bonds[:, :2], 2), bonds[:, [3, 2]].T),
         padded_terms(columns(angles[:, :3], 3), angles[:, [4, 3]].T),
         _torsions(_rows(of_kind(openmm.PeriodicTorsionForce), "Torsion", 7)),
         *_cmaps(take(openmm.CMAPTorsionForce)),
-        scaled_pairs,
-        atoms,
-        partner_bits(interacts),
-        (settings.steric_scale, settings.polar_scale),
-        float(sterics.radii.max()),
+        *_nonbonded(nonbonded, sterics),
         _VACUUM if born is None else _solvent(born, settings),
     )
     return field, sorted({force.getName() for force in unknown})
@@ -129,8 +126,8 @@ def _bicubic_patches(grid: Floats) -> Floats:
 
 def _nonbonded(
     force: openmm.NonbondedForce | None, sterics: Sterics
-) -> tuple[Terms, Floats, np.ndarray]:
-    """The scaled pairs, each atom's parameters, and which pairs interact at full strength."""
+) -> tuple[Terms, Floats, Indices, Floats, np.ndarray]:
+    """The entries of a `Field` from `scaled_pairs` to `partners`."""
     count = len(sterics.radii)
     interacts, particles, exceptions = sterics.apart, np.zeros((count, 3)), np.zeros((0, 5))
     if force is not None:
@@ -139,19 +136,37 @@ def _nonbonded(
     first, second = columns(exceptions[:, :2], 2)
     interacts[first, second] = interacts[second, first] = False
     limits = sterics.limits(first, second) * sterics.apart[first, second]
-    values = np.array([*exceptions[:, 2:].T, limits])
-    values[:3] *= [[_COULOMB * _ENERGY_LENGTH], [ANGSTROM_PER_NM], [4 / KJ_PER_KCAL]]
-    kept = values[[0, 2, 3]].any(axis=0)
-    charge, sigma, depth = particles.T
-    atoms = [
-        charge * math.sqrt(_COULOMB * _ENERGY_LENGTH),
-        sigma * ANGSTROM_PER_NM / 2,
-        np.sqrt(4 * depth / KJ_PER_KCAL),
-        sterics.radii,
-        sterics.polar,
-    ]
-    scaled_pairs = padded_terms(np.array([first, second])[:, kept], values[:, kept])
-    return scaled_pairs, as_table(np.array(atoms)), interacts
+    product, sigma, epsilon = exceptions[:, 2:].T
+    values = np.array(
+        [*_lennard_jones(sigma, epsilon), limits, product * _COULOMB * _ENERGY_LENGTH]
+    )
+    kept = values.any(axis=0)
+    return (
+        padded_terms(np.array([first, second])[:, kept], values[:, kept]),
+        as_table(particles[None, :, 0] * math.sqrt(_COULOMB * _ENERGY_LENGTH)),
+        *_pair_table(particles[:, 1], particles[:, 2], sterics),
+        partner_bits(interacts),
+    )
+
+
+def _lennard_jones(sigma: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
+    """REPULSION and ATTRACTION, from nm and kJ/mol."""
+    sixth = (sigma * ANGSTROM_PER_NM) ** 6
+    attraction = 24 / KJ_PER_KCAL * epsilon * sixth
+    return attraction * sixth, attraction
+
+
+def _pair_table(sigma: Floats, epsilon: Floats, sterics: Sterics) -> tuple[Indices, Floats]:
+    """Each atom's first row, and the rows of each kind of atom against all atoms."""
+    traits = np.column_stack([sigma, epsilon, sterics.radii, sterics.polar])
+    _, examples, kinds = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+    own = examples[:, None]
+    mean_sigma, limits = (sigma[own] + sigma) / 2, sterics.limits(own, np.arange(len(sigma)))
+    wall = limits + MARGIN
+    contact = np.maximum(_CONTACT_SIGMAS * ANGSTROM_PER_NM * mean_sigma, wall)
+    strengths = _lennard_jones(mean_sigma, np.sqrt(epsilon[own] * epsilon))
+    rows = np.stack([*strengths, limits, wall**2, contact**2], axis=1)
+    return kinds.ravel() * rows.shape[1], as_table(rows.reshape(-1, len(sigma)))
 
 
 def _rescaling(force: openmm.CustomGBForce) -> tuple[float, float, float] | None:

@@ -14,10 +14,10 @@ from conformer.energy.banded import Banded, add_entry, add_to_row, clear, factor
 from conformer.energy.bonded import measure_dihedral
 from conformer.energy.compilation import inline, routine
 from conformer.energy.elementary import larger, rsqrt
-from conformer.energy.field import HALF_SIGMA, ROOT_DEPTH, Field, Terms
+from conformer.energy.field import ATTRACTION, CONTACT_REACH, LIMIT, REPULSION, Field, Terms
 from conformer.energy.kinematics import Tree, axis_of
 from conformer.energy.lanes import WIDTH, Lanes, lane, load, lowest_bit, peek, poke, store, where
-from conformer.energy.nonbonded import MARGIN, WALL_FORCE, steric_limits
+from conformer.energy.nonbonded import MARGIN, WALL_FORCE, squared_length
 from conformer.energy.vectors import (
     Floats,
     Indices,
@@ -121,21 +121,18 @@ def _add_contact(tree: Tree, x: Floats, i: int, j: int, stiffness: float, model:
 @inline
 def _contact_stiffness(field: Field, x: Floats, i: int, first: int) -> tuple[np.intp, Lanes]:
     """Which atoms of a block touch atom `i`, and the curvature of their repulsion."""
-    apart = minus(block_at(x, first), at(x, i))
-    squared = dot(apart, apart) + 1e-12
-    sigma = field.atoms[HALF_SIGMA, i] + load(field.atoms, HALF_SIGMA, first)
-    limit, partners = steric_limits(field, i, first), peek(field.partners, i, first // WIDTH)
-    reach = larger(1.1 * sigma, limit + MARGIN)
-    if not partners & (squared < reach * reach):
-        return np.intp(0), reach
-    distance = squared * rsqrt(squared)
+    squared, kind = squared_length(minus(block_at(x, first), at(x, i))), field.kinds[i]
+    partners = peek(field.partners, i, first // WIDTH)
+    if not partners & (squared < load(field.pairs, kind + CONTACT_REACH, first)):
+        return np.intp(0), squared
+    distance, limit = squared * rsqrt(squared), load(field.pairs, kind + LIMIT, first)
     inverse = 1.0 / larger(distance, limit)
-    ratio = sigma * inverse
-    sixth = (ratio * ratio) * (ratio * ratio) * (ratio * ratio)
-    scale = field.atoms[ROOT_DEPTH, i] * load(field.atoms, ROOT_DEPTH, first) * sixth * inverse
-    stiffness = _CONTACT_SCALE * scale * inverse * (156.0 * sixth - 42.0)
+    sixth = (inverse * inverse) * (inverse * inverse) * (inverse * inverse)
+    repulsion = load(field.pairs, kind + REPULSION, first) * sixth * sixth * inverse
+    attraction = load(field.pairs, kind + ATTRACTION, first) * sixth * inverse
+    stiffness = _CONTACT_SCALE * inverse * (26.0 * repulsion - 7.0 * attraction)
     # Inside the wall the curvature is nil. This spring lets one step clear the overlap.
-    escape = (scale * (12.0 * sixth - 6.0) + WALL_FORCE) / (abs(limit - distance) + _CLEARANCE)
+    escape = (2.0 * repulsion - attraction + WALL_FORCE) / (abs(limit - distance) + _CLEARANCE)
     stiffness = where(distance < limit + MARGIN, stiffness + _RAMP_STIFFNESS, stiffness)
     stiffness = where(distance < limit, escape, stiffness)
     return np.intp(partners & (stiffness > _WEAKEST_CONTACT)), stiffness

@@ -10,20 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conformer.energy.compilation import inline
-from conformer.energy.lanes import (
-    WIDTH,
-    Lanes,
-    fused,
-    lane,
-    load,
-    padded,
-    peek,
-    poke,
-    spread,
-    store,
-    total,
-    with_lane,
-)
+from conformer.energy.lanes import WIDTH, Lanes, fused, load, padded, peek, poke, store, total
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -72,7 +59,11 @@ def dot(a: Vector, b: Vector) -> Lanes:
 
 @inline
 def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+    return (
+        fused(a[1], b[2], -a[2] * b[1]),
+        fused(a[2], b[0], -a[0] * b[2]),
+        fused(a[0], b[1], -a[1] * b[0]),
+    )
 
 
 @inline
@@ -99,33 +90,20 @@ def block_at(points: Floats, first: int) -> Vector:
 
 
 @inline
+def put_block(points: Floats, first: int, a: Vector) -> None:
+    store(points, 0, first, a[0])
+    store(points, 1, first, a[1])
+    store(points, 2, first, a[2])
+
+
+@inline
 def add_to_block(points: Floats, first: int, factor: Lanes, a: Vector) -> None:
-    x, y, z = plus_times(block_at(points, first), factor, a)
-    store(points, 0, first, x)
-    store(points, 1, first, y)
-    store(points, 2, first, z)
+    put_block(points, first, plus_times(block_at(points, first), factor, a))
 
 
 @inline
 def totals(a: Vector) -> Vector:
     return total(a[0]), total(a[1]), total(a[2])
-
-
-@inline
-def gather(points: Floats, atoms: Indices, place: int, first: int) -> Vector:
-    """The atom at `place` in each of eight consecutive terms."""
-    x = y = z = spread(0.0)
-    for k in range(WIDTH):
-        point = at(points, peek(atoms, place, first + k))
-        x, y, z = with_lane(x, k, point[0]), with_lane(y, k, point[1]), with_lane(z, k, point[2])
-    return x, y, z
-
-
-@inline
-def scatter(points: Floats, atoms: Indices, place: int, first: int, a: Vector) -> None:
-    """Add to the atom at `place` in each of eight consecutive terms."""
-    for k in range(WIDTH):
-        add_at(points, peek(atoms, place, first + k), (lane(a[0], k), lane(a[1], k), lane(a[2], k)))
 
 
 @inline
