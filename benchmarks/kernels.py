@@ -16,7 +16,7 @@ import openmm
 from cases import Case, print_table, save
 from openmm import unit
 
-from conformer.energy.evaluation import blank_evaluation, evaluate
+from conformer.energy.evaluation import ROUGH, blank_evaluation, evaluate
 from conformer.energy.kinematics import blank_frames, torsion_gradient, turn
 from conformer.energy.minimiser import Goal
 from conformer.energy.settings import EnergySettings
@@ -53,7 +53,7 @@ def in_torsion_space(field, evaluation, tree, frames, turns, torques):
     """`LOOP` evaluations as the minimiser makes them: turn the tree, evaluate, sum the torques."""
     for _ in range(LOOP):
         turn(tree, evaluation.x, turns, 1.0, frames)
-        evaluate(field, evaluation, np.bool_(True))
+        evaluate(field, evaluation, np.intp(ROUGH))
         torsion_gradient(tree, evaluation.x, evaluation.gradient, frames, torques)
 
 

@@ -209,7 +209,7 @@ def _to_rdkit(case: Case) -> Any:
     conformer = Chem.Conformer(len(molecule.elements))
     conformer.SetPositions(np.array(molecule.coordinates))
     editable.AddConformer(conformer)
-    charge = case.model.field.charges.sum() / math.sqrt(332.0637)
+    charge = case.model.field.exact.charges.sum() / math.sqrt(332.0637)
     rdDetermineBonds.DetermineBondOrders(editable, charge=round(charge))
     Chem.AssignStereochemistryFrom3D(editable)
     return editable.GetMol()

@@ -4,19 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conformer.energy.access import load, peek, poke, store
 from conformer.energy.compilation import inline, routine
 from conformer.energy.lanes import (
     WIDTH,
     Lanes,
     fused,
     lane,
-    load,
-    peek,
-    poke,
-    spread,
-    store,
     total,
     where,
+    zeros,
 )
 from conformer.energy.vectors import Floats, Indices, table
 
@@ -125,7 +122,7 @@ def solve(matrix: Banded, vectors: Floats, row: int, offset: int) -> None:
     for start in range(first_column(len(ends) - 1), -1, -WIDTH):
         count, first = min(WIDTH, len(ends) - start), offset + start
         for k in range(count):
-            later = spread(0.0)
+            later = zeros()
             for j in range(WIDTH, ends[start + count - 1] - start, WIDTH):
                 later = fused(load(vectors, row, first + j), load(rows, start + k, j), later)
             own = peek(vectors, row, first + k) * pivots[start + k]

@@ -2,10 +2,17 @@
 
 import math
 
+from conformer.energy.access import gather, load, scatter
 from conformer.energy.compilation import inline, routine
-from conformer.energy.elementary import angle_from, rsqrt
+from conformer.energy.elementary import angle_from
 from conformer.energy.field import Terms
-from conformer.energy.lanes import WIDTH, fused, gather, load, scatter, spread, total
+from conformer.energy.lanes import (
+    WIDTH,
+    fused,
+    rsqrt,
+    total,
+    zeros,
+)
 from conformer.energy.vectors import (
     Floats,
     Indices,
@@ -24,7 +31,7 @@ from conformer.energy.vectors import (
 @routine
 def bond_energy(bonds: Terms, x: Floats, gradient: Floats) -> float:
     atoms, values = bonds
-    energy = spread(0.0)
+    energy = zeros()
     for k in range(0, atoms.shape[1], WIDTH):
         bond = minus(gather(x, atoms, 0, k), gather(x, atoms, 1, k))
         squared = dot(bond, bond)
@@ -40,7 +47,7 @@ def bond_energy(bonds: Terms, x: Floats, gradient: Floats) -> float:
 @routine
 def angle_energy(angles: Terms, x: Floats, gradient: Floats) -> float:
     atoms, values = angles
-    energy = spread(0.0)
+    energy = zeros()
     for k in range(0, atoms.shape[1], WIDTH):
         cosine, sine, at_first, at_last = bend(
             gather(x, atoms, 0, k), gather(x, atoms, 1, k), gather(x, atoms, 2, k)
@@ -58,7 +65,7 @@ def angle_energy(angles: Terms, x: Floats, gradient: Floats) -> float:
 def torsion_energy(torsions: Terms, x: Floats, gradient: Floats) -> float:
     """The Fourier series of equation 21 of the FSM paper, by angle addition."""
     atoms, values = torsions
-    energy = spread(0.0)
+    energy = zeros()
     for k in range(0, atoms.shape[1], WIDTH):
         cosine, sine, directions = dihedral(
             gather(x, atoms, 0, k),
@@ -67,7 +74,7 @@ def torsion_energy(torsions: Terms, x: Floats, gradient: Floats) -> float:
             gather(x, atoms, 3, k),
         )
         energy += load(values, 0, k)
-        cos_n, sin_n, slope = cosine, sine, spread(0.0)
+        cos_n, sin_n, slope = cosine, sine, zeros()
         for n in range(1, len(values) // 2 + 1):
             even, odd = load(values, 2 * n - 1, k), load(values, 2 * n, k)
             energy += fused(even, cos_n, odd * sin_n)

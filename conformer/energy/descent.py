@@ -8,14 +8,12 @@ can stop early where that leads to a known minimum or to none of any use.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from conformer.energy.compilation import kernel, routine, spliced
 from conformer.energy.evaluation import evaluate
 from conformer.energy.field import OVERLAP, WALL, Field, Terms
 from conformer.energy.kinematics import Tree, measure
 from conformer.energy.preconditioner import Springs, model_atoms, model_torsions
-from conformer.energy.quasinewton import GRADIENT, choose_direction
+from conformer.energy.quasinewton import choose_direction
 from conformer.energy.restraints import SLACK, anchors_lag, move_anchors, restraint_energy
 from conformer.energy.stepping import (
     Descent,
@@ -79,7 +77,7 @@ def _aim(landscape: Landscape, descent: Descent) -> None:
     tree, springs, clashing = landscape.tree, landscape.springs, status.overlap > _CLASHING
     if status.torsional_drift > _TORSIONAL_DRIFT or clashing:
         slack = descent.anchors[SLACK]
-        model_torsions(landscape.field, tree, springs, x, slack, status.flexible, model)
+        model_torsions(landscape.field.exact, tree, springs, x, slack, status.flexible, model)
         status.torsional_drift = math.inf if clashing else 0.0
         if clashing or not status.flexible:
             status.pairs = 0
@@ -143,7 +141,7 @@ def _judge(landscape: Landscape, descent: Descent, known: Floats) -> int:
         x, gradient = descent.accepted[:3], descent.accepted[3:]
         status.merit += move_anchors(landscape.restraints, descent.anchors, x, gradient)
         status.rounds, status.fall = status.rounds + 1, math.inf
-        project(landscape.tree, descent, GRADIENT)
+        project(landscape.tree, descent)
         return _AIMING
     if status.iterations < 2:
         return RUNNING
@@ -188,5 +186,4 @@ def descend(
         take_step(landscape.tree, descent)
         if status.overlap < pause_below:
             return RUNNING
-        # A plain True would have Numba compile a second copy, for that constant.
-        energy = evaluate(landscape.field, trial, np.bool_(True))
+        energy = evaluate(landscape.field, trial, status.mode)

@@ -5,9 +5,7 @@ import math
 from conformer.energy.compilation import inline
 from conformer.energy.lanes import (
     Lanes,
-    fused,
-    polynomial,
-    rough_rsqrt,
+    series,
     split_power_of_two,
     spread,
     where,
@@ -23,18 +21,11 @@ def larger(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inline
-def rsqrt(x: Lanes) -> Lanes:
-    """1 / sqrt(x) to 1e-13: one Newton step doubles the digits of the rough value."""
-    rough = rough_rsqrt(x)
-    return rough * fused(-0.5 * x * rough, rough, 1.5)
-
-
-@inline
 def exp(x: Lanes) -> Lanes:
-    """exp(x) to 1e-12, for x up to 700."""
-    exponent = larger(x * (1 / math.log(2)), spread(-200.0))
+    """exp(x) to 1e-12 for x from -40 to 80, and below 1e-17 for lower x."""
+    exponent = larger(x * (1 / math.log(2)), -60.0)
     nearest, power = split_power_of_two(exponent)
-    return power * polynomial(exponent - nearest, _EXP_SERIES)
+    return power * series(exponent - nearest, _EXP_SERIES)
 
 
 @inline
@@ -43,7 +34,7 @@ def log_ratio(a: Lanes, b: Lanes) -> Lanes:
     small = a < 0.5 * b
     scaled = where(small, 4.0 * a, a)
     t = (scaled - b) / (scaled + b)
-    return 2.0 * t * polynomial(t * t, _ATANH_SERIES) - where(small, math.log(4), 0.0)
+    return 2.0 * t * series(t * t, _ATANH_SERIES) - where(small, spread(math.log(4), t), 0.0)
 
 
 @inline
@@ -51,4 +42,4 @@ def angle_from(cosine: Lanes, sine: Lanes) -> Lanes:
     """The angle from 0 to pi, by the arctangent series at a quarter of its distance from pi/2."""
     half = cosine / (1.0 + sine)
     t = half / (1.0 + math.sqrt(1.0 + half * half))
-    return 0.5 * math.pi - 4.0 * t * polynomial(-t * t, _ATANH_SERIES)
+    return 0.5 * math.pi - 4.0 * t * series(-t * t, _ATANH_SERIES)

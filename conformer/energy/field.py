@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from conformer.energy.lanes import WIDTH, padded
+from conformer.energy.lanes import (
+    WIDTH,
+    padded,
+)
 from conformer.energy.vectors import Floats, Indices, as_table
 
-# A pair's Lennard-Jones energy is (REPULSION / r**12 - ATTRACTION / r**6) / 6, and LIMIT is its least
-# distance. The last two are the squared distances within which it feels its wall, and is a contact.
+# A pair's Lennard-Jones energy is (REPULSION / r**12 - ATTRACTION / r**6) / 6, and LIMIT is its
+# least distance. Within the two squared distances it feels its wall, and counts as a contact.
 REPULSION, ATTRACTION, LIMIT, WALL_REACH, CONTACT_REACH = range(5)
 # Rows of `Solvent.atoms`.
 BORN_CHARGE, OFFSET_RADIUS, SCREENED_RADIUS = range(3)
@@ -34,6 +37,35 @@ class Solvent(NamedTuple):
     tension: float
 
 
+class Pairwise(NamedTuple):
+    """The terms that run over all pairs, in one precision.
+
+    Attributes
+    ----------
+    charges : (1, atoms)
+        Scaled so that a pair's energy is their product over r.
+    kinds, pairs
+        `pairs[kinds[i] + LIMIT, j]` is the limit of atoms i and j, and so on. Atoms that are alike
+        share their rows, which keeps the table in the processor's cache.
+    partners : (atoms, blocks)
+        A bit for each later atom with which the atom interacts at full strength.
+    """
+
+    charges: Floats
+    kinds: Indices
+    pairs: Floats
+    partners: NDArray[np.unsignedinteger]
+    solvent: Solvent
+
+    def in_single_precision(self) -> "Pairwise":
+        return self._replace(
+            charges=as_table(self.charges, np.float32),
+            pairs=as_table(self.pairs, np.float32),
+            partners=np.pad(self.partners, ((0, 0), (0, self.partners.shape[1] % 2))).view("<u2"),
+            solvent=self.solvent._replace(atoms=as_table(self.solvent.atoms, np.float32)),
+        )
+
+
 class Field(NamedTuple):
     """A force field for one molecule.
 
@@ -47,13 +79,8 @@ class Field(NamedTuple):
         Eight atoms and the number of a map; each map's bicubic coefficients, cell by cell.
     scaled_pairs
         Pairs three bonds apart. Values: REPULSION, ATTRACTION, LIMIT and the charges' product.
-    charges : (1, atoms)
-        Scaled so that a pair's energy is their product over r.
-    kinds, pairs
-        `pairs[kinds[i] + LIMIT, j]` is the limit of atoms i and j, and so on. Atoms that are alike
-        share their rows, which keeps the table in the processor's cache.
-    partners : (atoms, blocks)
-        A bit for each later atom with which the atom interacts at full strength.
+    exact, rough
+        The same pairs in double and in single precision.
     """
 
     bonds: Terms
@@ -62,11 +89,8 @@ class Field(NamedTuple):
     cmaps: Indices
     patches: Floats
     scaled_pairs: Terms
-    charges: Floats
-    kinds: Indices
-    pairs: Floats
-    partners: NDArray[np.uint8]
-    solvent: Solvent
+    exact: Pairwise
+    rough: Pairwise
 
 
 def columns(rows: ArrayLike, width: int) -> Indices:

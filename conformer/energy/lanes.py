@@ -1,13 +1,13 @@
-"""A Numba type that holds eight floats, so that one line of a kernel handles eight pairs.
+"""A Numba type that holds eight doubles or sixteen singles, so that one line handles many pairs.
 
 The rows of a pair loop are too short for LLVM's automatic vectoriser, which also gives up at
 gathers and at calls of `exp`. LLVM maps this type onto whatever the processor has: one AVX-512
 register, two of AVX2, or four of NEON. Arithmetic, `<`, `>`, `abs` and `math.sqrt` work as on
-floats, and a float beside it stands for eight copies. Nothing checks bounds: arrays are padded to
-`WIDTH`. Lanes may go into tuples, but not into lists, which Numba does not align for them.
+floats, and a float beside it stands for a copy in every lane. Lanes have the precision of the table
+that they come from, so one routine serves both. They may go into tuples, but not into lists, which
+Numba does not align for them.
 """
 
-import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -20,71 +20,86 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from conformer.energy.compilation import intrinsic
 
-WIDTH = 8
-Lanes: TypeAlias = Any  # Eight floats; formulas without loads take a single float too.
-
-_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_RECORD = ir.VectorType(ir.DoubleType(), 4)
-_ORDER = 0, 2, 1, 3, 4, 6, 5, 7
-_ZIP = (0, 8, 2, 10, 4, 12, 6, 14), (1, 9, 3, 11, 5, 13, 7, 15)
-_UNZIP = (0, 1, 4, 5, 8, 9, 12, 13), (2, 3, 6, 7, 10, 11, 14, 15)
-_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
+WIDTH = 8  # In double precision.
+Lanes: TypeAlias = Any  # Formulas without loads take a single float too.
 
 
-class _LanesType(types.Type):
-    pass
+class LanesType(types.Type):
+    """512 bits of floats. A `mask` has one bit for each of them."""
+
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype, self.width = dtype, 64 * WIDTH // dtype.bitwidth
+        element = ir.DoubleType() if dtype == types.float64 else ir.FloatType()
+        self.vector = ir.VectorType(element, self.width)
+        self.mask = types.Integer.from_bitwidth(self.width, signed=False)
+        super().__init__(f"Lanes{self.width}")
 
 
-_lanes = _LanesType("Lanes")
-_mask = types.uint8  # One bit for each lane.
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+DOUBLES = LanesType(types.float64)
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
-def padded(count: int) -> int:
+def padded(count: int, width: int = WIDTH) -> int:
     """Round up to whole blocks."""
-    return -(-count // WIDTH) * WIDTH
+    return -(-count // width) * width
 
 
-def _lane(index: int) -> ir.Constant:
-    return ir.Constant(ir.IntType(32), index)
+def index(value: int) -> ir.Constant:
+    return ir.Constant(ir.IntType(32), value)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _lanes:
+def shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(list(order)))
+
+
+def as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
+    """Copy a number into every lane, and leave lanes as they are."""
+    if kind == lanes:
         return value
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_FLOATS(ir.Undefined), scalar, _lane(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    scalar = context.cast(builder, value, kind, lanes.dtype)
+    first = builder.insert_element(lanes.vector(ir.Undefined), scalar, index(0))
+    return shuffle(builder, first, first, [0] * lanes.width)
 
 
-def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    shape = ir.FunctionType(result, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{WIDTH}f64")
+def _among(kinds: Sequence[Any]) -> Any:
+    """The type of the lanes among these arguments, or None."""
+    return next((kind for kind in kinds if isinstance(kind, LanesType)), None)
+
+
+def _alike(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> list[Any]:
+    pairs = zip(values, kinds, strict=True)
+    return [as_lanes(context, builder, value, kind, _among(kinds)) for value, kind in pairs]
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    kind = values[0].type
+    suffix = "f64" if kind == ir.DoubleType() else f"v{kind.count}{kind.element.intrinsic_name}"
+    shape = ir.FunctionType(kind, [kind] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}")
     return builder.call(function, values)
 
 
-def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any]) -> None:
+def _define(function: Any, arity: int, emit: Callable[..., Any], compares: bool = False) -> None:
     """Teach Numba `function` on lanes; `emit` writes its LLVM instructions."""
 
     def answer(*kinds: Any) -> Any:
-        return result if _lanes in kinds else None
+        lanes = _among(kinds)
+        return lanes.mask if compares and lanes is not None else lanes
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_broadcast(context, builder, *pair) for pair in pairs))
+        return emit(builder, *_alike(context, builder, signature.args, values))
 
     if arity == 1:
         type_callable(function)(lambda _: lambda a: answer(a))
-        lower_builtin(function, _LanesType)(lower)
+        lower_builtin(function, LanesType)(lower)
     else:
         type_callable(function)(lambda _: lambda a, b: answer(a, b))
-        for kinds in (_LanesType,) * 2, (_LanesType, types.Number), (types.Number, _LanesType):
+        for kinds in (LanesType,) * 2, (LanesType, types.Number), (types.Number, LanesType):
             lower_builtin(function, *kinds)(lower)
 
 
 def _less(builder: Any, a: Any, b: Any) -> Any:
-    return builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+    return builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(a.type.count))
 
 
 for _function, _emit in {
@@ -93,158 +108,78 @@ for _function, _emit in {
     operator.sub: ir.IRBuilder.fsub,
     operator.isub: ir.IRBuilder.fsub,
     operator.mul: ir.IRBuilder.fmul,
-    operator.imul: ir.IRBuilder.fmul,
     operator.truediv: ir.IRBuilder.fdiv,
 }.items():
-    _define(_function, 2, _lanes, _emit)
-_define(operator.lt, 2, _mask, _less)
-_define(operator.gt, 2, _mask, lambda builder, a, b: _less(builder, b, a))
-_define(operator.neg, 1, _lanes, ir.IRBuilder.fneg)
-_define(abs, 1, _lanes, lambda builder, a: _llvm(builder, "fabs", _FLOATS, a))
-_define(math.sqrt, 1, _lanes, lambda builder, a: _llvm(builder, "sqrt", _FLOATS, a))
-
-
-def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """Point at `table[row, column]`, which are the first three arguments."""
-    table = context.make_array(kinds[0])(context, builder, values[0])
-    row = context.cast(builder, values[1], kinds[1], types.intp)
-    column = context.cast(builder, values[2], kinds[2], types.intp)
-    return cgutils.get_item_pointer(context, builder, kinds[0], table, [row, column])
+    _define(_function, 2, _emit)
+_define(operator.lt, 2, _less, compares=True)
+_define(operator.gt, 2, lambda builder, a, b: _less(builder, b, a), compares=True)
+_define(operator.neg, 1, ir.IRBuilder.fneg)
+_define(abs, 1, lambda builder, a: _llvm(builder, "fabs", a))
+_define(math.sqrt, 1, lambda builder, a: _llvm(builder, "sqrt", a))
 
 
 @intrinsic
-def peek(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """`table[row, column]`, without the test for a negative index."""
+def spread(_: Any, value: Any, like: Any) -> Any:
+    """A number in every lane, in the precision of a table or of other lanes."""
+    lanes = LanesType(like.dtype)
+    return lanes(value, like), lambda c, builder, _, v: as_lanes(c, builder, v[0], value, lanes)
+
+
+@intrinsic
+def zeros(_: Any) -> Any:
+    """The start of a sum in double precision."""
+    return DOUBLES(), lambda *_: DOUBLES.vector(None)
+
+
+@intrinsic
+def width_of(_: Any, table: Any) -> Any:
+    """How many of a table's floats make a block."""
+    return types.intp(table), lambda c, *_: c.get_constant(types.intp, LanesType(table.dtype).width)
+
+
+@intrinsic
+def widened(_: Any, lanes: Any) -> Any:
+    """Lanes in double precision with the same total."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args, values))
+        if lanes == DOUBLES:
+            return values[0]
+        halves = (shuffle(builder, values[0], values[0], range(k, k + WIDTH)) for k in (0, WIDTH))
+        return builder.fpext(builder.fadd(*halves), DOUBLES.vector)
 
-    return table.dtype(table, row, column), lower
-
-
-@intrinsic
-def poke(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
-    """`table[row, column] = value`, without the test for a negative index."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[3], _address(context, builder, signature.args, values))
-
-    return types.none(table, row, column, table.dtype), lower
+    return DOUBLES(lanes), lower
 
 
 @intrinsic
-def load(_: Any, table: Any, row: Any, column: Any) -> Any:
-    """`table[row, column : column + 8]`."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature.args, values)
-        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=8)
-
-    return _lanes(table, row, column), lower
-
-
-@intrinsic
-def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
-    """`table[row, column : column + 8] = value`."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(
-            _address(context, builder, signature.args, values), _FLOATS.as_pointer()
-        )
-        builder.store(_broadcast(context, builder, values[3], value), address, align=8)
-
-    return types.none(table, row, column, value), lower
-
-
-def _shuffle(builder: Any, a: Any, b: Any, order: Sequence[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(list(order)))
-
-
-def _records(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """Point at the rows of the first argument that `indices[row, column : column + 8]` names."""
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    records = builder.bitcast(data, _RECORD.as_pointer())
-    first = _address(context, builder, signature.args[1:], values[1:])
-    return [builder.gep(records, [builder.load(builder.gep(first, [_lane(k)]))]) for k in _ORDER]
-
-
-@intrinsic
-def gather(_: Any, records: Any, indices: Any, row: Any, column: Any) -> Any:
-    """x, y and z of the (count, 4) `records` that `indices[row, column : column + 8]` names.
-
-    Eight wide loads and a transposition take a third of the time of 24 single loads.
-    """
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        loaded = [builder.load(p, align=8) for p in _records(context, builder, signature, values)]
-        a, b, c, d = (_shuffle(builder, *loaded[k : k + 2], range(WIDTH)) for k in (0, 2, 4, 6))
-        xz, yw = ([_shuffle(builder, *p, order) for p in ((a, b), (c, d))] for order in _ZIP)
-        axes = [_shuffle(builder, *p, _UNZIP[k]) for p, k in ((xz, 0), (yw, 0), (xz, 1))]
-        return context.make_tuple(builder, signature.return_type, axes)
-
-    return types.UniTuple(_lanes, 3)(records, indices, row, column), lower
-
-
-@intrinsic
-def scatter(_: Any, records: Any, indices: Any, row: Any, column: Any, vector: Any) -> Any:
-    """Add x, y and z to the records that `gather` would read. They need not be distinct."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        x, y, z = cgutils.unpack_tuple(builder, values[4])
-        xy, zz = ([_shuffle(builder, *p, order) for order in _ZIP] for p in ((x, y), (z, z)))
-        pointers = iter(_records(context, builder, signature, values))
-        for first, side in itertools.product((0, 4), (0, 1)):
-            order = [first + k for k in (0, 1, 8, 9, 2, 3, 10, 11)]
-            pair = _shuffle(builder, xy[side], zz[side], order)
-            for half in range(4), range(4, 8):
-                pointer, added = next(pointers), _shuffle(builder, pair, pair, half)
-                builder.store(builder.fadd(builder.load(pointer, align=8), added), pointer, align=8)
-
-    return types.none(records, indices, row, column, vector), lower
-
-
-@intrinsic
-def lane(_: Any, lanes: Any, index: Any) -> Any:
+def lane(_: Any, lanes: Any, place: Any) -> Any:
     """The value in one lane."""
-    return types.float64(lanes, types.intp), lambda _, builder, __, v: builder.extract_element(*v)
-
-
-@intrinsic
-def spread(_: Any, value: Any) -> Any:
-    """Eight copies of a number."""
-    return _lanes(value), lambda context, builder, _, v: _broadcast(context, builder, v[0], value)
+    return lanes.dtype(lanes, types.intp), lambda _, builder, __, v: builder.extract_element(*v)
 
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """`chosen` in the lanes whose bit is set, and `other` in the rest."""
+    lanes = _among((chosen, other))
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(
-            builder.bitcast(values[0], _FLAGS),
-            _broadcast(context, builder, values[1], chosen),
-            _broadcast(context, builder, values[2], other),
-        )
+        flags = builder.bitcast(values[0], ir.VectorType(ir.IntType(1), lanes.width))
+        return builder.select(flags, *_alike(context, builder, (chosen, other), values[1:]))
 
-    return _lanes(_mask, chosen, other), lower
+    return lanes(lanes.mask, chosen, other), lower
 
 
 @intrinsic
 def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where the processor has it."""
-    on_lanes = _lanes in (a, b, c)
+    lanes = _among((a, b, c))
+    if lanes is None:
+        scalars = types.float64(*[types.float64] * 3)
+        return scalars, lambda _, builder, __, values: _llvm(builder, "fmuladd", *values)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if not on_lanes:
-            shape = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
-            scalar = cgutils.get_or_insert_function(builder.module, shape, "llvm.fmuladd.f64")
-            return builder.call(scalar, values)
-        pairs = zip(values, signature.args, strict=True)
-        return _llvm(
-            builder, "fmuladd", _FLOATS, *(_broadcast(context, builder, *p) for p in pairs)
-        )
+        return _llvm(builder, "fmuladd", *_alike(context, builder, signature.args, values))
 
-    return _lanes(a, b, c) if on_lanes else types.float64(*[types.float64] * 3), lower
+    return lanes(a, b, c), lower
 
 
 @intrinsic
@@ -258,52 +193,65 @@ def total(_: Any, lanes: Any) -> Any:
     """The sum over the lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (folded,), width = values, WIDTH
+        (folded,), width = values, lanes.width
         while width := width // 2:
-            order = ir.VectorType(ir.IntType(32), WIDTH)([k ^ width for k in range(WIDTH)])
-            folded = builder.fadd(folded, builder.shuffle_vector(folded, folded, order))
-        return builder.extract_element(folded, _lane(0))
+            swapped = shuffle(builder, folded, folded, [k ^ width for k in range(lanes.width)])
+            folded = builder.fadd(folded, swapped)
+        return builder.extract_element(folded, index(0))
 
-    return types.float64(lanes), lower
+    return lanes.dtype(lanes), lower
 
 
 @intrinsic
-def rough_rsqrt(_: Any, lanes: Any) -> Any:
-    """1 / sqrt in single precision, which processors do several times faster."""
+def rsqrt(_: Any, lanes: Any) -> Any:
+    """1 / sqrt. Single precision is several times faster, and a Newton step takes it to 1e-13."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        singles = ir.VectorType(ir.FloatType(), WIDTH)
-        shape = ir.FunctionType(singles, [singles])
-        sqrt = cgutils.get_or_insert_function(builder.module, shape, f"llvm.sqrt.v{WIDTH}f32")
-        root = builder.call(sqrt, [builder.fptrunc(values[0], singles)])
-        return builder.fpext(builder.fdiv(singles([1.0] * WIDTH), root), _FLOATS)
+        singles = ir.VectorType(ir.FloatType(), lanes.width)
+        root = _llvm(builder, "sqrt", builder.fptrunc(values[0], singles))
+        rough = builder.fdiv(singles([1.0] * lanes.width), root)
+        if lanes != DOUBLES:
+            return rough
+        rough = builder.fpext(rough, DOUBLES.vector)
+        product = builder.fmul(builder.fmul(DOUBLES.vector([-0.5] * WIDTH), values[0]), rough)
+        factor = _llvm(builder, "fmuladd", product, rough, DOUBLES.vector([1.5] * WIDTH))
+        return builder.fmul(rough, factor)
 
-    return _lanes(lanes), lower
+    return lanes(lanes), lower
 
 
 @intrinsic
 def split_power_of_two(_: Any, lanes: Any) -> Any:
     """The nearest integer n, and 2**n."""
+    bias, mantissa = (1023, 52) if lanes == DOUBLES else (127, 23)
+    integers = ir.VectorType(ir.IntType(lanes.dtype.bitwidth), lanes.width)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        nearest = _llvm(builder, "rint", _FLOATS, values[0])
-        whole = builder.fptosi(nearest, ir.VectorType(ir.IntType(32), WIDTH))
-        biased = builder.add(builder.sext(whole, _INTEGERS), _INTEGERS([1023] * WIDTH))
-        power = builder.bitcast(builder.shl(biased, _INTEGERS([52] * WIDTH)), _FLOATS)
+        nearest = _llvm(builder, "rint", values[0])
+        whole = builder.fptosi(nearest, ir.VectorType(ir.IntType(32), lanes.width))
+        biased = builder.add(builder.sext(whole, integers), integers([bias] * lanes.width))
+        shifted = builder.shl(biased, integers([mantissa] * lanes.width))
+        power = builder.bitcast(shifted, lanes.vector)
         return context.make_tuple(builder, signature.return_type, [nearest, power])
 
-    return types.UniTuple(_lanes, 2)(lanes), lower
+    return types.UniTuple(lanes, 2)(lanes), lower
 
 
 @intrinsic
-def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
-    """Horner's rule, unrolled, on a tuple of coefficients by rising power."""
+def series(_: Any, x: Any, coefficients: Any) -> Any:
+    """A power series, of which single precision needs little more than the first half.
+
+    Estrin's scheme sums the terms in pairs, so that they do not all wait for each other.
+    """
+    count = len(coefficients) if x == DOUBLES else (len(coefficients) + 3) // 2
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        scalars = cgutils.unpack_tuple(builder, values[1])
-        *rest, value = (_broadcast(context, builder, c, types.float64) for c in scalars)
-        for coefficient in reversed(rest):
-            value = _llvm(builder, "fmuladd", _FLOATS, value, values[0], coefficient)
-        return value
+        power, scalars = values[0], cgutils.unpack_tuple(builder, values[1])[:count]
+        terms = [as_lanes(context, builder, c, types.float64, x) for c in scalars]
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            merged = [_llvm(builder, "fmuladd", odd, power, even) for even, odd in pairs]
+            terms, power = merged + terms[2 * len(merged) :], builder.fmul(power, power)
+        return terms[0]
 
-    return _lanes(x, coefficients), lower
+    return x(x, coefficients), lower

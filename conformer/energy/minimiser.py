@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from conformer.energy import descent as core
 from conformer.energy.compilation import specialised
 from conformer.energy.descent import Landscape, descend
-from conformer.energy.evaluation import Calculator
+from conformer.energy.evaluation import ROUGH, WALLED, Calculator
 from conformer.energy.field import OVERLAP, WALL, Terms, columns
 from conformer.energy.kinematics import kernel_tree
 from conformer.energy.model import Model
@@ -25,8 +25,9 @@ from conformer.peptide.molecule import Molecule
 NOTHING_KNOWN = np.zeros((0, 1))
 # An external energy is not asked about structures whose pairs overlap by this much in all.
 _DEEP_OVERLAP = 0.5
+_ROUGH_TOLERANCE = 1e-3
 # What follows the goal in a new descent's status: no model has been built.
-_FRESH = (math.inf, math.inf, *[0] * (len(STATUS.names or ()) - 6))
+_FRESH = (math.inf, math.inf, *[0] * (len(STATUS.names or ()) - 7))
 
 
 class Verdict(IntEnum):
@@ -69,6 +70,11 @@ class Goal(NamedTuple):
     ceiling: float = math.inf
     known: Floats = NOTHING_KNOWN
 
+    @property
+    def mode(self) -> int:
+        """Single precision serves where its noise is far below the tolerance."""
+        return ROUGH if self.tolerance >= _ROUGH_TOLERANCE else WALLED
+
 
 class End(NamedTuple):
     """The lowest structure (3, atoms) of a descent. `match` is a row of `Goal.known`, or -1."""
@@ -91,8 +97,8 @@ def distinguishing_dihedrals(molecule: Molecule) -> tuple[Indices, Floats]:
     return atoms, np.array([0.1 if fold == 3 else math.tau / fold for fold in symmetries])
 
 
-def _evaluated(calculator: Calculator, x: Floats) -> Evaluated:
-    energy, gradient = calculator(x, True)
+def _evaluated(calculator: Calculator, x: Floats, mode: int) -> Evaluated:
+    energy, gradient = calculator(x, mode)
     return Evaluated(x, gradient, energy, *calculator.sums[WALL : OVERLAP + 1].tolist())
 
 
@@ -116,9 +122,9 @@ class Minimiser:
     def __reduce__(self) -> tuple[Any, ...]:
         return Minimiser, self._arguments
 
-    def evaluate(self, x: Floats) -> Evaluated:
-        """One evaluation of a (3, atoms) structure."""
-        compiled = _evaluated(self.model.calculator, x)
+    def evaluate(self, x: Floats, mode: int = ROUGH) -> Evaluated:
+        """One evaluation of a (3, atoms) structure, in the `mode` of the goal that will follow."""
+        compiled = _evaluated(self.model.calculator, x, mode)
         if self.model.compiled or compiled.overlap >= _DEEP_OVERLAP:
             return compiled
         return self._evaluate_externally(x)
@@ -152,7 +158,7 @@ class Minimiser:
     def _begin(self, start: Evaluated, goal: Goal) -> Descent:
         descent = self._descent()
         self._try(start)
-        descent.status[0] = (*goal[:4], *_FRESH)
+        descent.status[0] = (*goal[:4], goal.mode, *_FRESH)
         descent.anchors[:] = 0.0
         return descent
 
@@ -177,7 +183,7 @@ class Minimiser:
         return verdict
 
     def _evaluate_externally(self, x: Floats) -> Evaluated:
-        walls = _evaluated(self._walls, x)
+        walls = _evaluated(self._walls, x, WALLED)
         if walls.overlap < _DEEP_OVERLAP:
             energy, gradient = self.model.energy_and_gradient(x.T)
             if math.isfinite(energy) and np.isfinite(gradient).all():

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import openmm
 
-from conformer.energy.evaluation import Calculator
+from conformer.energy.evaluation import PLAIN, Calculator
 from conformer.energy.external import EnergyFunction, FunctionEnergy, OpenMMEnergy
 from conformer.energy.field import TERMS, Field
 from conformer.energy.parameters import read_field
@@ -50,7 +50,7 @@ class Model:
         """The energy of (atoms, 3) coordinates, and its gradient in the same shape."""
         if self.external is not None:
             return self.external.energy_and_gradient(coordinates)
-        energy, gradient = self.calculator(coordinates.T, False)
+        energy, gradient = self.calculator(coordinates.T, PLAIN)
         return energy, gradient.T
 
     def terms(self, coordinates: Floats, total: float | None = None) -> dict[str, float]:
@@ -66,10 +66,10 @@ class Model:
             return self.external.terms(coordinates)
         lacking = {
             "cmap": not self.field.cmaps.size,
-            "solvation": not self.field.solvent.atoms.size,
-            "surface": not self.field.solvent.tension,
+            "solvation": not self.field.exact.solvent.atoms.size,
+            "surface": not self.field.exact.solvent.tension,
         }
-        self.calculator(coordinates.T, False)
+        self.calculator(coordinates.T, PLAIN)
         sums = zip(TERMS, self.calculator.sums.tolist(), strict=False)
         return {name: value for name, value in sums if not lacking.get(name)}
 

@@ -6,8 +6,9 @@ pair's energy goes on from the limit as a straight slope that always pushes apar
 keep `MARGIN` clear of every limit have exactly the force field's energy.
 """
 
+from conformer.energy.access import gather, load, peek, scatter, store
 from conformer.energy.compilation import inline, routine
-from conformer.energy.elementary import larger, rsqrt
+from conformer.energy.elementary import larger
 from conformer.energy.field import (
     ATTRACTION,
     ELECTROSTATIC,
@@ -17,21 +18,20 @@ from conformer.energy.field import (
     VDW,
     WALL,
     WALL_REACH,
-    Field,
+    Pairwise,
     Terms,
 )
 from conformer.energy.lanes import (
     WIDTH,
     Lanes,
     fused,
-    gather,
-    load,
-    peek,
-    scatter,
+    rsqrt,
     spread,
-    store,
     total,
     where,
+    widened,
+    width_of,
+    zeros,
 )
 from conformer.energy.vectors import (
     Floats,
@@ -40,6 +40,7 @@ from conformer.energy.vectors import (
     at,
     block_at,
     minus,
+    no_vector,
     plus,
     put_block,
     times,
@@ -73,38 +74,38 @@ def _walled_pair(
 
 
 @inline
-def _measure_row(field: Field, x: Floats, i: int, row: Floats) -> bool:
+def _measure_row(terms: Pairwise, x: Floats, i: int, row: Floats) -> bool:
     """Store 1 / r from atom `i` to its partners, and tell whether any touches a wall.
 
     In a loop of its own, the square roots overlap each other and hold up no other work.
     """
-    here, reach, touching = at(x, i), field.kinds[i] + WALL_REACH, 0
-    for block in range((i + 1) // WIDTH, field.partners.shape[1]):
-        j, present = block * WIDTH, peek(field.partners, i, block)
+    here, reach, touching = at(x, i), terms.kinds[i] + WALL_REACH, 0
+    for block in range((i + 1) // width_of(x), terms.partners.shape[1]):
+        j, present = block * width_of(x), peek(terms.partners, i, block)
         squared = squared_length(minus(block_at(x, j), here))
         store(row, 0, j, where(present, rsqrt(squared), 0.0))
-        touching |= present & (squared < load(field.pairs, reach, j))
+        touching |= present & (squared < load(terms.pairs, reach, j))
     return touching != 0
 
 
 @routine
 def _take_touching(
-    field: Field, x: Floats, i: int, gradient: Floats, sums: Floats, row: Floats
+    terms: Pairwise, x: Floats, i: int, gradient: Floats, sums: Floats, row: Floats
 ) -> None:
     """Add the pairs of atom `i` that touch a wall, and strike them from the `row`."""
-    here, kind, pairs = at(x, i), field.kinds[i], field.pairs
-    for block in range((i + 1) // WIDTH, field.partners.shape[1]):
-        j = block * WIDTH
+    here, kind, pairs = at(x, i), terms.kinds[i], terms.pairs
+    for block in range((i + 1) // width_of(x), terms.partners.shape[1]):
+        j = block * width_of(x)
         apart = minus(block_at(x, j), here)
         squared = squared_length(apart)
-        near = peek(field.partners, i, block) & (squared < load(pairs, kind + WALL_REACH, j))
+        near = peek(terms.partners, i, block) & (squared < load(pairs, kind + WALL_REACH, j))
         if near:
             inverse, limit = load(row, 0, j), load(pairs, kind + LIMIT, j)
             store(row, 0, j, where(near, 0.0, inverse))
             vdw, coulomb, wall, force = _walled_pair(
                 squared * inverse,
                 limit,
-                field.charges[0, i] * load(field.charges, 0, j),
+                terms.charges[0, i] * load(terms.charges, 0, j),
                 load(pairs, kind + REPULSION, j),
                 load(pairs, kind + ATTRACTION, j),
             )
@@ -119,30 +120,31 @@ def _take_touching(
 
 @routine
 def pair_energy(
-    field: Field, x: Floats, gradient: Floats, sums: Floats, row: Floats, walls: bool
+    terms: Pairwise, x: Floats, gradient: Floats, sums: Floats, row: Floats, walls: bool
 ) -> None:
     """Add up the pairs more than three bonds apart: each atom against blocks of later ones."""
-    charges, pairs = field.charges, field.pairs
-    vdw_sum = coulomb_sum = spread(0.0)
-    for i in range(len(field.kinds)):
-        if _measure_row(field, x, i, row) and walls:
-            _take_touching(field, x, i, gradient, sums, row)
-        here, kind, own_charge = at(x, i), field.kinds[i], charges[0, i]
-        potential, pushes = spread(0.0), (spread(0.0), spread(0.0), spread(0.0))
-        for block in range((i + 1) // WIDTH, field.partners.shape[1]):
-            j = block * WIDTH
+    charges, pairs = terms.charges, terms.pairs
+    vdw_sum = coulomb_sum = zeros()
+    for i in range(len(terms.kinds)):
+        if _measure_row(terms, x, i, row) and walls:
+            _take_touching(terms, x, i, gradient, sums, row)
+        here, kind, own_charge = at(x, i), terms.kinds[i], charges[0, i]
+        vdw, potential, pushes = spread(0.0, x), spread(0.0, x), no_vector(x)
+        for block in range((i + 1) // width_of(x), terms.partners.shape[1]):
+            j = block * width_of(x)
             inverse = load(row, 0, j)
             squared = inverse * inverse
             sixth = squared * squared * squared
             repulsion = load(pairs, kind + REPULSION, j) * sixth
             net = repulsion - load(pairs, kind + ATTRACTION, j)
             felt = load(charges, 0, j) * inverse
-            vdw_sum, potential = fused(net, sixth, vdw_sum), potential + felt
+            vdw, potential = fused(net, sixth, vdw), potential + felt
             virial = fused(own_charge, felt, (net + repulsion) * sixth)
             push = times(virial * squared, minus(block_at(x, j), here))
             put_block(gradient, j, minus(block_at(gradient, j), push))
             pushes = plus(pushes, push)
-        coulomb_sum = fused(own_charge, potential, coulomb_sum)
+        vdw_sum += widened(vdw)
+        coulomb_sum += widened(own_charge * potential)
         add_at(gradient, i, totals(pushes))
     sums[VDW] += total(vdw_sum) / 6.0
     sums[ELECTROSTATIC] += total(coulomb_sum)
@@ -154,12 +156,12 @@ def scaled_pair_energy(
 ) -> None:
     """Add up the pairs that have parameters of their own. `x` and `gradient` are records."""
     atoms, values = scaled_pairs
-    vdw_sum = coulomb_sum = wall_sum = overlap_sum = spread(0.0)
+    vdw_sum = coulomb_sum = wall_sum = overlap_sum = zeros()
     for k in range(0, atoms.shape[1], WIDTH):
         apart = minus(gather(x, atoms, 0, k), gather(x, atoms, 1, k))
         squared = squared_length(apart)
         inverse = rsqrt(squared)
-        distance, limit = squared * inverse, load(values, LIMIT, k) if walls else spread(-MARGIN)
+        distance, limit = squared * inverse, where(255 * walls, load(values, LIMIT, k), -MARGIN)
         vdw, coulomb, wall, force = _walled_pair(
             distance,
             limit,

@@ -10,6 +10,7 @@ from openmm import _openmm as raw  # Its getters return plain numbers, and are t
 
 from conformer.energy.field import (
     Field,
+    Pairwise,
     Solvent,
     Terms,
     columns,
@@ -57,13 +58,16 @@ def read_field(
     bonds[:, 2:] *= ANGSTROM_PER_NM, 0.5 / KJ_PER_KCAL / ANGSTROM_PER_NM**2
     angles[:, 4] *= 0.5 / KJ_PER_KCAL
     nonbonded, born = take(openmm.NonbondedForce), take(openmm.CustomGBForce)
+    solvent = _VACUUM if born is None else _solvent(born, settings)
+    scaled_pairs, pairwise = _nonbonded(nonbonded, sterics, solvent)
     field = Field(
         padded_terms(columns(bonds[:, :2], 2), bonds[:, [3, 2]].T),
         padded_terms(columns(angles[:, :3], 3), angles[:, [4, 3]].T),
         _torsions(_rows(of_kind(openmm.PeriodicTorsionForce), "Torsion", 7)),
         *_cmaps(take(openmm.CMAPTorsionForce)),
-        *_nonbonded(nonbonded, sterics),
-        _VACUUM if born is None else _solvent(born, settings),
+        scaled_pairs,
+        pairwise,
+        pairwise.in_single_precision(),
     )
     return field, sorted({force.getName() for force in unknown})
 
@@ -125,9 +129,9 @@ def _bicubic_patches(grid: Floats) -> Floats:
 
 
 def _nonbonded(
-    force: openmm.NonbondedForce | None, sterics: Sterics
-) -> tuple[Terms, Floats, Indices, Floats, np.ndarray]:
-    """The entries of a `Field` from `scaled_pairs` to `partners`."""
+    force: openmm.NonbondedForce | None, sterics: Sterics, solvent: Solvent
+) -> tuple[Terms, Pairwise]:
+    """The scaled pairs, and all the others."""
     count = len(sterics.radii)
     interacts, particles, exceptions = sterics.apart, np.zeros((count, 3)), np.zeros((0, 5))
     if force is not None:
@@ -141,11 +145,11 @@ def _nonbonded(
         [*_lennard_jones(sigma, epsilon), limits, product * _COULOMB * _ENERGY_LENGTH]
     )
     kept = values.any(axis=0)
-    return (
-        padded_terms(np.array([first, second])[:, kept], values[:, kept]),
+    return padded_terms(np.array([first, second])[:, kept], values[:, kept]), Pairwise(
         as_table(particles[None, :, 0] * math.sqrt(_COULOMB * _ENERGY_LENGTH)),
         *_pair_table(particles[:, 1], particles[:, 2], sterics),
         partner_bits(interacts),
+        solvent,
     )
 
 

@@ -10,13 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conformer.energy.access import load, peek, poke, store
 from conformer.energy.banded import Banded, add_entry, add_to_row, clear, factorise, first_column
 from conformer.energy.bonded import measure_dihedral
 from conformer.energy.compilation import inline, routine
-from conformer.energy.elementary import larger, rsqrt
-from conformer.energy.field import ATTRACTION, CONTACT_REACH, LIMIT, REPULSION, Field, Terms
+from conformer.energy.elementary import larger
+from conformer.energy.field import ATTRACTION, CONTACT_REACH, LIMIT, REPULSION, Pairwise, Terms
 from conformer.energy.kinematics import Tree, axis_of
-from conformer.energy.lanes import WIDTH, Lanes, lane, load, lowest_bit, peek, poke, store, where
+from conformer.energy.lanes import (
+    WIDTH,
+    Lanes,
+    lane,
+    lowest_bit,
+    rsqrt,
+    where,
+)
 from conformer.energy.nonbonded import MARGIN, WALL_FORCE, squared_length
 from conformer.energy.vectors import (
     Floats,
@@ -119,17 +127,17 @@ def _add_contact(tree: Tree, x: Floats, i: int, j: int, stiffness: float, model:
 
 
 @inline
-def _contact_stiffness(field: Field, x: Floats, i: int, first: int) -> tuple[np.intp, Lanes]:
+def _contact_stiffness(terms: Pairwise, x: Floats, i: int, first: int) -> tuple[np.intp, Lanes]:
     """Which atoms of a block touch atom `i`, and the curvature of their repulsion."""
-    squared, kind = squared_length(minus(block_at(x, first), at(x, i))), field.kinds[i]
-    partners = peek(field.partners, i, first // WIDTH)
-    if not partners & (squared < load(field.pairs, kind + CONTACT_REACH, first)):
+    squared, kind = squared_length(minus(block_at(x, first), at(x, i))), terms.kinds[i]
+    partners = peek(terms.partners, i, first // WIDTH)
+    if not partners & (squared < load(terms.pairs, kind + CONTACT_REACH, first)):
         return np.intp(0), squared
-    distance, limit = squared * rsqrt(squared), load(field.pairs, kind + LIMIT, first)
+    distance, limit = squared * rsqrt(squared), load(terms.pairs, kind + LIMIT, first)
     inverse = 1.0 / larger(distance, limit)
     sixth = (inverse * inverse) * (inverse * inverse) * (inverse * inverse)
-    repulsion = load(field.pairs, kind + REPULSION, first) * sixth * sixth * inverse
-    attraction = load(field.pairs, kind + ATTRACTION, first) * sixth * inverse
+    repulsion = load(terms.pairs, kind + REPULSION, first) * sixth * sixth * inverse
+    attraction = load(terms.pairs, kind + ATTRACTION, first) * sixth * inverse
     stiffness = _CONTACT_SCALE * inverse * (26.0 * repulsion - 7.0 * attraction)
     # Inside the wall the curvature is nil. This spring lets one step clear the overlap.
     escape = (2.0 * repulsion - attraction + WALL_FORCE) / (abs(limit - distance) + _CLEARANCE)
@@ -182,7 +190,7 @@ def _add_link(
 
 @routine
 def model_torsions(
-    field: Field,
+    terms: Pairwise,
     tree: Tree,
     springs: Springs,
     x: Floats,
@@ -202,7 +210,7 @@ def model_torsions(
         add_entry(model.torsional, k, k, springs.torsions[int(flexible), k])
     for i in range(len(tree.frame)):
         for first in range(first_column(i + 1), len(tree.frame), WIDTH):
-            touching, stiffness = _contact_stiffness(field, x, i, first)
+            touching, stiffness = _contact_stiffness(terms, x, i, first)
             while touching:
                 place = lowest_bit(touching)
                 _add_contact(tree, x, i, first + place, lane(stiffness, place), model)

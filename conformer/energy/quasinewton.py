@@ -4,16 +4,22 @@ All vectors are rows of one table. A vector holds the torsions' turns, padded to
 then each atom's displacement in the orientation that its frame had when the models were built.
 """
 
+from conformer.energy.access import load, store
 from conformer.energy.banded import solve
 from conformer.energy.compilation import inline, routine
-from conformer.energy.lanes import WIDTH, load, spread, store, total
+from conformer.energy.lanes import (
+    WIDTH,
+    fused,
+    total,
+    zeros,
+)
 from conformer.energy.preconditioner import Curvature
 from conformer.energy.vectors import Floats
 
 MEMORY = 10
 # Rows of the table: a ring of steps, a ring of the gradient's changes, and then single vectors.
 STEPS, CHANGES = 0, MEMORY
-GRADIENT, NEW_GRADIENT, DIRECTION, ROWS = range(2 * MEMORY, 2 * MEMORY + 4)
+GRADIENT, OLD_GRADIENT, DIRECTION, ROWS = range(2 * MEMORY, 2 * MEMORY + 4)
 
 
 @inline
@@ -24,9 +30,9 @@ def first_atom(model: Curvature) -> int:
 
 @inline
 def inner(vectors: Floats, a: int, b: int, length: int) -> float:
-    product = spread(0.0)
+    product = zeros()
     for j in range(0, length, WIDTH):
-        product += load(vectors, a, j) * load(vectors, b, j)
+        product = fused(load(vectors, a, j), load(vectors, b, j), product)
     return total(product)
 
 
@@ -34,7 +40,7 @@ def inner(vectors: Floats, a: int, b: int, length: int) -> float:
 def combine(vectors: Floats, into: int, a: int, factor: float, b: int, length: int) -> None:
     """Row `into` becomes row `a` plus `factor` times row `b`."""
     for j in range(0, length, WIDTH):
-        store(vectors, into, j, load(vectors, a, j) + factor * load(vectors, b, j))
+        store(vectors, into, j, fused(factor, load(vectors, b, j), load(vectors, a, j)))
 
 
 @inline
@@ -47,14 +53,14 @@ def assign(vectors: Floats, into: int, factor: float, a: int, length: int) -> No
 def remember(vectors: Floats, weights: Floats, pairs: int, step: float, length: int) -> bool:
     """Store the step just taken as pair number `pairs`, if the energy curved upwards along it."""
     before, after = (
+        inner(vectors, OLD_GRADIENT, DIRECTION, length),
         inner(vectors, GRADIENT, DIRECTION, length),
-        inner(vectors, NEW_GRADIENT, DIRECTION, length),
     )
     if not after - before > -0.05 * before:
         return False
     slot = pairs % MEMORY
     assign(vectors, STEPS + slot, step, DIRECTION, length)
-    combine(vectors, CHANGES + slot, NEW_GRADIENT, -1.0, GRADIENT, length)
+    combine(vectors, CHANGES + slot, GRADIENT, -1.0, OLD_GRADIENT, length)
     weights[0, slot] = 1.0 / (step * (after - before))
     return True
 

@@ -6,8 +6,9 @@ at those radii; and the part of the gradient that acts through the radii.
 
 from typing import NamedTuple
 
+from conformer.energy.access import load, store
 from conformer.energy.compilation import inline, routine
-from conformer.energy.elementary import exp, larger, log_ratio, rsqrt
+from conformer.energy.elementary import exp, larger, log_ratio
 from conformer.energy.field import (
     BORN_CHARGE,
     OFFSET_RADIUS,
@@ -20,12 +21,14 @@ from conformer.energy.lanes import (
     WIDTH,
     Lanes,
     fused,
-    load,
-    polynomial,
+    rsqrt,
+    series,
     spread,
-    store,
     total,
     where,
+    widened,
+    width_of,
+    zeros,
 )
 from conformer.energy.vectors import (
     Floats,
@@ -35,6 +38,7 @@ from conformer.energy.vectors import (
     block_at,
     dot,
     minus,
+    no_vector,
     plus_times,
     table,
     totals,
@@ -59,13 +63,14 @@ class Born(NamedTuple):
 
 def born_scratch(solvent: Solvent) -> Born:
     size = solvent.atoms.shape[1] if len(solvent.atoms) else 0
-    return Born(table(5, size), table(2, size * (size + WIDTH) // 2))
+    precision = solvent.atoms.dtype
+    return Born(table(5, size, precision), table(2, size * (size // 2 + WIDTH), precision))
 
 
 @inline
-def _later(i: int, first: int, count: int) -> int:
+def _later(i: int, first: int, count: int, width: int) -> int:
     """The bits of a block's atoms that come after atom `i` and are not padding."""
-    return (255 << max(i + 1 - first, 0)) & (255 >> max(first + WIDTH - count, 0)) & 255
+    return (-1 << max(i + 1 - first, 0)) & ((1 << min(count - first, width)) - 1)
 
 
 @inline
@@ -75,8 +80,8 @@ def _burial(distance: Lanes, inverse: Lanes, own: Lanes, other: Lanes) -> tuple[
     squared = ratio * ratio
     if not (ratio > _DISTANT) | (distance - other < own):
         leading = squared * ratio * inverse
-        slope = leading * inverse * inverse * polynomial(squared, _SLOPE_SERIES)
-        return leading * polynomial(squared, _BURIAL_SERIES), slope
+        slope = leading * inverse * inverse * series(squared, _SLOPE_SERIES)
+        return leading * series(squared, _BURIAL_SERIES), slope
     outer, inner = distance + other, larger(own, abs(distance - other))
     product = 1.0 / (outer * inner)
     difference = (inner - outer) * product  # 1 / outer - 1 / inner
@@ -90,17 +95,17 @@ def _burial(distance: Lanes, inverse: Lanes, own: Lanes, other: Lanes) -> tuple[
 
 @routine
 def _bury(solvent: Solvent, count: int, x: Floats, born: Born) -> None:
-    atoms, scratch = solvent.atoms, born.atoms
-    for j in range(0, count, WIDTH):
+    atoms, scratch, width = solvent.atoms, born.atoms, width_of(born.atoms)
+    for j in range(0, count, width):
         store(scratch, _BURIAL, j, 0.0)
         store(scratch, _SLOPE, j, 0.0)
     slot = 0
     for i in range(count):
-        here, buried = at(x, i), spread(0.0)
-        own, screen = spread(atoms[OFFSET_RADIUS, i]), spread(atoms[SCREENED_RADIUS, i])
-        for j in range((i + 1) // WIDTH * WIDTH, count, WIDTH):
+        here, buried = at(x, i), spread(0.0, x)
+        own, screen = spread(atoms[OFFSET_RADIUS, i], x), spread(atoms[SCREENED_RADIUS, i], x)
+        for j in range((i + 1) // width * width, count, width):
             apart = minus(block_at(x, j), here)
-            squared = where(_later(i, j, count), dot(apart, apart) + 1e-12, 1e12)
+            squared = where(_later(i, j, count, width), dot(apart, apart) + 1e-12, 1e7)
             inverse = rsqrt(squared)
             distance = squared * inverse
             burial, slope = _burial(distance, inverse, own, load(atoms, SCREENED_RADIUS, j))
@@ -109,7 +114,7 @@ def _bury(solvent: Solvent, count: int, x: Floats, born: Born) -> None:
             burial, slope = _burial(distance, inverse, load(atoms, OFFSET_RADIUS, j), screen)
             store(scratch, _BURIAL, j, load(scratch, _BURIAL, j) + burial)
             store(born.pairs, 1, slot, slope)
-            slot += WIDTH
+            slot += width
         scratch[_BURIAL, i] += total(buried)
 
 
@@ -117,7 +122,8 @@ def _bury(solvent: Solvent, count: int, x: Floats, born: Born) -> None:
 def _screening(kappa: float, distance: Lanes) -> tuple[Lanes, Lanes]:
     """The dielectric factor s of an energy -s / f, and s - f ds/df."""
     if kappa == 0.0:
-        return spread(1.0 - 1.0 / WATER_DIELECTRIC), spread(1.0 - 1.0 / WATER_DIELECTRIC)
+        screen = spread(1.0 - 1.0 / WATER_DIELECTRIC, distance)
+        return screen, screen
     decay = exp(-kappa * distance) * (1.0 / WATER_DIELECTRIC)
     return 1.0 - decay, 1.0 - decay * (1.0 + kappa * distance)
 
@@ -125,10 +131,10 @@ def _screening(kappa: float, distance: Lanes) -> tuple[Lanes, Lanes]:
 @routine
 def _born_radii(solvent: Solvent, count: int, born: Born, sums: Floats) -> None:
     """Turn burial into radii, and add each atom's own energy and its surface term."""
-    atoms, scratch = solvent.atoms, born.atoms
+    atoms, scratch, width = solvent.atoms, born.atoms, width_of(born.atoms)
     alpha, beta, gamma = solvent.rescaling
-    for j in range(0, count, WIDTH):
-        real = _later(-1, j, count)
+    for j in range(0, count, width):
+        real = _later(-1, j, count, width)
         offset_radius = where(real, load(atoms, OFFSET_RADIUS, j), 1.0)
         full, psi = offset_radius + OFFSET, load(scratch, _BURIAL, j) * offset_radius
         decay = exp(-2.0 * larger(psi * (alpha + psi * (beta + psi * gamma)), -10.0))
@@ -153,49 +159,52 @@ def _born_radii(solvent: Solvent, count: int, born: Born, sums: Floats) -> None:
 @routine
 def _polarise(solvent: Solvent, count: int, x: Floats, gradient: Floats, born: Born) -> float:
     """Still's pair energy, and its slopes in the coordinates and in the Born radii."""
-    atoms, scratch = solvent.atoms, born.atoms
-    energy = spread(0.0)
+    atoms, scratch, width = solvent.atoms, born.atoms, width_of(born.atoms)
+    energy = zeros()
     for i in range(count):
-        here, push, own_slope = at(x, i), (spread(0.0), spread(0.0), spread(0.0)), spread(0.0)
+        here, push, own_slope = at(x, i), no_vector(x), spread(0.0, x)
         own_charge, own_radius = atoms[BORN_CHARGE, i], scratch[_RADIUS, i]
-        own_inverse = 0.25 * scratch[_INVERSE, i]
-        for j in range((i + 1) // WIDTH * WIDTH, count, WIDTH):
+        own_inverse, own_energy = spread(0.25 * scratch[_INVERSE, i], x), spread(0.0, x)
+        for j in range((i + 1) // width * width, count, width):
             apart = minus(block_at(x, j), here)
             squared, radius = dot(apart, apart), load(scratch, _RADIUS, j)
             exponent = squared * own_inverse * load(scratch, _INVERSE, j)
             decay = exp(-exponent)
-            effective = squared + own_radius * radius * decay
+            effective = fused(own_radius * radius, decay, squared)
             inverse = rsqrt(effective)
             screen, steepness = _screening(solvent.kappa, effective * inverse)
-            charge = where(_later(i, j, count), own_charge * load(atoms, BORN_CHARGE, j), 0.0)
-            energy -= charge * inverse * screen
+            charge = where(
+                _later(i, j, count, width), own_charge * load(atoms, BORN_CHARGE, j), 0.0
+            )
+            own_energy = fused(charge * inverse, screen, own_energy)
             slope = charge * inverse * inverse * inverse * steepness
             pull = slope * fused(-0.25, decay, 1.0)
             add_to_block(gradient, j, pull, apart)
             push = plus_times(push, -pull, apart)
             by_product = 0.5 * slope * decay * (1.0 + exponent)
-            own_slope += by_product * radius
-            store(scratch, _SLOPE, j, load(scratch, _SLOPE, j) + by_product * own_radius)
+            own_slope = fused(by_product, radius, own_slope)
+            store(scratch, _SLOPE, j, fused(by_product, own_radius, load(scratch, _SLOPE, j)))
         add_at(gradient, i, totals(push))
         scratch[_SLOPE, i] += total(own_slope)
+        energy -= widened(own_energy)
     return total(energy)
 
 
 @routine
 def _through_radii(count: int, x: Floats, gradient: Floats, born: Born) -> None:
-    scratch = born.atoms
-    for j in range(0, count, WIDTH):
+    scratch, width = born.atoms, width_of(x)
+    for j in range(0, count, width):
         store(scratch, _SLOPE, j, load(scratch, _SLOPE, j) * load(scratch, _CHAIN, j))
     slot = 0
     for i in range(count):
-        here, push, own = at(x, i), (spread(0.0), spread(0.0), spread(0.0)), scratch[_SLOPE, i]
-        for j in range((i + 1) // WIDTH * WIDTH, count, WIDTH):
+        here, push, own = at(x, i), no_vector(x), scratch[_SLOPE, i]
+        for j in range((i + 1) // width * width, count, width):
             slope = own * load(born.pairs, 0, slot)
-            slope += load(scratch, _SLOPE, j) * load(born.pairs, 1, slot)
+            slope = fused(load(scratch, _SLOPE, j), load(born.pairs, 1, slot), slope)
             apart = minus(block_at(x, j), here)
             add_to_block(gradient, j, slope, apart)
             push = plus_times(push, -slope, apart)
-            slot += WIDTH
+            slot += width
         add_at(gradient, i, totals(push))
 
 

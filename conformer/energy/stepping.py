@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from conformer.energy.access import load, store
 from conformer.energy.banded import blank_banded
 from conformer.energy.compilation import inline, routine
 from conformer.energy.evaluation import Evaluation, blank_evaluation
@@ -22,13 +23,16 @@ from conformer.energy.kinematics import (
     torsion_gradient,
     turn,
 )
-from conformer.energy.lanes import WIDTH, load, padded, store
+from conformer.energy.lanes import (
+    WIDTH,
+    padded,
+)
 from conformer.energy.preconditioner import Curvature, Springs
 from conformer.energy.quasinewton import (
     DIRECTION,
     GRADIENT,
     MEMORY,
-    NEW_GRADIENT,
+    OLD_GRADIENT,
     ROWS,
     assign,
     first_atom,
@@ -45,6 +49,7 @@ STATUS = np.dtype(
         ("tolerance", np.float64),
         ("allowance", np.intp),
         ("ceiling", np.float64),
+        ("mode", np.intp),
         # How far torsions have turned since each model was built.
         ("torsional_drift", np.float64),
         ("cartesian_drift", np.float64),
@@ -136,10 +141,10 @@ def vector_length(descent: Descent) -> int:
 
 
 @routine
-def project(tree: Tree, descent: Descent, row: int) -> None:
+def project(tree: Tree, descent: Descent) -> None:
     """Express the accepted gradient in the minimiser's variables."""
     x, gradient = descent.accepted[:3], descent.accepted[3:]
-    vector, turned = descent.vectors[row], descent.orientations
+    vector, turned = descent.vectors[GRADIENT], descent.orientations
     torsion_gradient(tree, x, gradient, descent.frames, vector)
     if descent.status[0].flexible:
         for i in range(len(tree.frame)):
@@ -154,7 +159,7 @@ def reorient(tree: Tree, descent: Descent) -> None:
     for k in range(descent.orientations.shape[1]):
         put(descent.orientations, k, (0.0, 0.0, 0.0))
         descent.orientations[3, k] = 1.0
-    project(tree, descent, GRADIENT)
+    project(tree, descent)
 
 
 @inline
@@ -200,11 +205,11 @@ def accept(tree: Tree, descent: Descent) -> None:
     if status.flexible:
         for k in range(turned.shape[1]):
             compose(turned, k, turned[3, k], at(turned, k), descent.frames.rotations, k)
-    project(tree, descent, NEW_GRADIENT)
+    assign(vectors, OLD_GRADIENT, 1.0, GRADIENT, length)
+    project(tree, descent)
     if status.step:
         status.pairs += remember(vectors, descent.weights, status.pairs, status.step, length)
         largest_turn = status.step * _largest(vectors[DIRECTION], 0, len(tree.parent))
         status.torsional_drift += largest_turn
         status.cartesian_drift += largest_turn
         status.iterations += 1
-    assign(vectors, GRADIENT, 1.0, NEW_GRADIENT, length)

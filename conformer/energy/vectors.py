@@ -7,27 +7,38 @@ import math
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
+from conformer.energy.access import load, peek, poke, store
 from conformer.energy.compilation import inline
-from conformer.energy.lanes import WIDTH, Lanes, fused, load, padded, peek, poke, store, total
+from conformer.energy.lanes import (
+    WIDTH,
+    Lanes,
+    fused,
+    padded,
+    spread,
+    total,
+)
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
 
+_CACHE_LINE = 8 * WIDTH
 
-def table(rows: int, columns: int) -> Floats:
+
+def table(rows: int, columns: int, precision: DTypeLike = np.float64) -> Floats:
     """Zeros, padded to whole blocks, of which none straddles a cache line."""
-    size = rows * padded(columns)
-    block = np.zeros(size + WIDTH)
-    start = -block.ctypes.data // block.itemsize % WIDTH
-    return block[start : start + size].reshape(rows, padded(columns))
+    width = _CACHE_LINE // np.dtype(precision).itemsize
+    size = rows * padded(columns, width)
+    block = np.zeros(size + width, precision)
+    start = -block.ctypes.data // block.itemsize % width
+    return block[start : start + size].reshape(rows, padded(columns, width))
 
 
-def as_table(rows: Floats) -> Floats:
+def as_table(rows: Floats, precision: DTypeLike = np.float64) -> Floats:
     """A padded, aligned copy of a two-dimensional array."""
-    copy = table(*rows.shape)
+    copy = table(len(rows), rows.shape[1], precision)
     copy[:, : rows.shape[1]] = rows
     return copy
 
@@ -85,7 +96,7 @@ def add_at(points: Floats, atom: int, a: Vector) -> None:
 
 @inline
 def block_at(points: Floats, first: int) -> Vector:
-    """Eight consecutive atoms."""
+    """A block of consecutive atoms."""
     return load(points, 0, first), load(points, 1, first), load(points, 2, first)
 
 
@@ -99,6 +110,11 @@ def put_block(points: Floats, first: int, a: Vector) -> None:
 @inline
 def add_to_block(points: Floats, first: int, factor: Lanes, a: Vector) -> None:
     put_block(points, first, plus_times(block_at(points, first), factor, a))
+
+
+@inline
+def no_vector(like: Floats) -> Vector:
+    return spread(0.0, like), spread(0.0, like), spread(0.0, like)
 
 
 @inline

@@ -38,9 +38,9 @@ class Worker:
         if isinstance(start, Evaluated):
             assert goal is not None, "a structure that has been evaluated comes with a goal"
             return self.minimiser.minimise(start, goal)
-        evaluated = self.minimiser.evaluate(start)
         if goal is None:
-            return evaluated
+            return self.minimiser.evaluate(start)
+        evaluated = self.minimiser.evaluate(start, goal.mode)
         end = self.minimiser.minimise(evaluated, goal._replace(allowance=goal.allowance - 1))
         return end._replace(evaluations=end.evaluations + 1)
 

@@ -3,30 +3,30 @@ import numpy as np
 import pytest
 
 from conformer.energy import elementary, lanes
+from conformer.energy.access import load, store
 from conformer.energy.banded import add_entry, blank_banded, factorise, solve
 from conformer.energy.vectors import as_table
 
 
 @numba.njit(error_model="numpy")
 def apply_functions(table):
-    for j in range(0, table.shape[1], lanes.WIDTH):
-        lanes.store(table, 0, j, elementary.rsqrt(lanes.load(table, 0, j)))
-        lanes.store(table, 1, j, elementary.exp(lanes.load(table, 1, j)))
-        lanes.store(table, 2, j, elementary.log_ratio(lanes.load(table, 2, j), 1.0))
-        lanes.store(
-            table, 3, j, elementary.angle_from(lanes.load(table, 3, j), lanes.load(table, 4, j))
-        )
+    for j in range(0, table.shape[1], lanes.width_of(table)):
+        store(table, 0, j, lanes.rsqrt(load(table, 0, j)))
+        store(table, 1, j, elementary.exp(load(table, 1, j)))
+        store(table, 2, j, elementary.log_ratio(load(table, 2, j), 1.0))
+        store(table, 3, j, elementary.angle_from(load(table, 3, j), load(table, 4, j)))
 
 
-def test_the_series_agree_with_numpy():
-    squares, powers = np.geomspace(1e-12, 1e12, 400), np.linspace(-100, 30, 400)
+@pytest.mark.parametrize(("precision", "error"), [(np.float64, 1e-12), (np.float32, 5e-6)])
+def test_the_series_agree_with_numpy(precision, error):
+    squares, powers = np.geomspace(1e-12, 1e12, 400), np.linspace(-40, 30, 400)
     ratios, angles = np.linspace(0.2, 1, 400), np.linspace(0, np.pi, 400)
-    table = as_table(np.array([squares, powers, ratios, np.cos(angles), np.sin(angles)]))
+    table = as_table(np.array([squares, powers, ratios, np.cos(angles), np.sin(angles)]), precision)
     apply_functions(table)
-    assert table[0] == pytest.approx(squares**-0.5, rel=1e-13, abs=0)
-    assert table[1] == pytest.approx(np.exp(powers), rel=1e-12, abs=0)
-    assert table[2] == pytest.approx(np.log(ratios), abs=1e-12)
-    assert table[3] == pytest.approx(angles, abs=1e-10)
+    assert table[0] == pytest.approx(squares**-0.5, rel=error / 10, abs=0)
+    assert table[1] == pytest.approx(np.exp(powers), rel=error, abs=0)
+    assert table[2] == pytest.approx(np.log(ratios), abs=error)
+    assert table[3] == pytest.approx(angles, abs=100 * error)
 
 
 @numba.njit

@@ -20,7 +20,7 @@ def minimiser_for(model, restraints=()):
 
 def descend(model, coordinates, goal=TIGHT, restraints=()):
     minimiser = minimiser_for(model, restraints)
-    return minimiser.minimise(minimiser.evaluate(coordinates.T), goal)
+    return minimiser.minimise(minimiser.evaluate(coordinates.T, goal.mode), goal)
 
 
 def test_the_helix_relaxes_to_its_known_energy_in_few_steps(make_model, reference):

@@ -4,7 +4,7 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from conformer.energy.evaluation import blank_evaluation, evaluate
+from conformer.energy.evaluation import ROUGH, WALLED
 from conformer.energy.field import OVERLAP, WALL
 from conformer.errors import InputError
 from conformer.peptide.shapes import build_shape
@@ -13,11 +13,9 @@ from conformer.peptide.writing import to_mdtraj
 BONDI = {"H": 1.2, "C": 1.7, "N": 1.55, "O": 1.52, "S": 1.8}
 
 
-def walled(model, coordinates):
-    evaluation = blank_evaluation(model.field)
-    evaluation.x[:, : len(coordinates)] = coordinates.T
-    energy = evaluate(model.field, evaluation, True)
-    return energy, evaluation.gradient[:, : len(coordinates)].T, evaluation.sums
+def walled(model, coordinates, mode=WALLED):
+    energy, gradient = model.calculator(coordinates.T, mode)
+    return energy, gradient.T, model.calculator.sums.copy()
 
 
 def test_the_papers_molecule_has_the_papers_constraints(make_model):
@@ -52,6 +50,16 @@ def test_walls_leave_a_feasible_energy_alone(make_model):
     energy, _, sums = walled(model, helix)
     assert sums[WALL] == 0
     assert energy == pytest.approx(model.energy_and_gradient(helix)[0], rel=1e-12)
+
+
+@pytest.mark.parametrize("settings", [{}, {"solvent": "obc2", "salt": 0.15}])
+def test_single_precision_agrees_with_double_far_from_the_origin(make_model, tangle, settings):
+    model = make_model("SDKWA", "charged", **settings)
+    for coordinates in (build_shape(model.molecule, "alpha"), tangle(model.molecule, 1)):
+        exact, rough = (walled(model, coordinates + 5000, mode) for mode in (WALLED, ROUGH))
+        assert rough[0] == pytest.approx(exact[0], rel=1e-5, abs=3e-4)
+        assert rough[0] != exact[0]
+        assert rough[1] == pytest.approx(exact[1], abs=1e-4 * abs(exact[1]).max())
 
 
 def test_a_hydroxyl_hydrogen_cannot_fall_into_an_oxygen(make_model):
