@@ -21,6 +21,7 @@ from conformer.engine.problem import Box, Candidate, Problem, Summary, Values
 from conformer.engine.sqp import SQP
 from conformer.engine.state import State
 from conformer.suites import load_problem
+from conformer.suites.analytic import engine_problem
 
 CASES = (("auto", "g02"), ("auto", "g07"), ("auto", "g13"), ("fsm", "g02"), ("fsm-ac", "g07"))
 BUDGETS = (10_000, 100_000)
@@ -40,7 +41,7 @@ def own_microseconds(method_name: str, problem_name: str, budget: int) -> float:
 
         return call
 
-    problem = load_problem(problem_name).problem()
+    problem = engine_problem(load_problem(problem_name))
     problem = replace(problem, values=timed(problem.values), derivatives=timed(problem.derivatives))
     method = named_method(method_name, problem)
     began = process_time()

@@ -16,17 +16,17 @@ from conformer.api.jobs import BadRecord, plan
 from conformer.api.options import Options, PathName, RunOptions, given
 from conformer.api.runs import Interrupted, finish
 from conformer.errors import InputError
+from conformer.sanitise import csv_cell
 from conformer.search.checkpoint import (
     CHECKPOINT,
     read_checkpoint,
-    write_atomically,
     write_checkpoint,
 )
-from conformer.search.folder import FORMULA_SIGNS
 from conformer.search.job import Job
 from conformer.search.lock import claimed, unwritable
-from conformer.search.result import Result, one_line
+from conformer.search.result import Result
 from conformer.search.run import Runner
+from conformer.search.staging import write_atomically
 from conformer.search.workers import available_cores, gather
 
 _PREPARING = threading.Lock()  # Runs share OpenMM's ForceField objects, which are not thread-safe.
@@ -182,21 +182,17 @@ def _run_record(job: Job, folder: Path | None, crew: Crew, max_evals: int | None
 
 
 def _table(entries: Sequence[Entry]) -> str:
-    def as_text(text: str) -> str:
-        # The apostrophe keeps a spreadsheet from running the text as a formula.
-        return f"'{text}" if (text := one_line(text)).startswith(FORMULA_SIGNS) else text
-
     text = io.StringIO()
     columns = ("title", "folder", "sequence", "energy", "feasible", "evaluations", "error")
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     for entry in entries:
-        row: dict[str, object] = {"title": as_text(entry.title)}
+        row: dict[str, object] = {"title": csv_cell(entry.title)}
         row["folder"] = entry.folder.name if entry.folder else ""
         if isinstance(result := entry.outcome, Result):
             row |= {"sequence": result.sequence, "energy": f"{result.best.energy:.6f}"}
             row |= {"feasible": result.feasible, "evaluations": result.evaluations}
         else:
-            row["error"] = as_text(str(result))
+            row["error"] = csv_cell(str(result))
         writer.writerow(row)
     return text.getvalue()

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from conformer.energy.settings import require_number
+from conformer.checks import require_integer, require_number
 from conformer.errors import InputError
 from conformer.search.interruption import StopRequest, stop_on_signals
 from conformer.search.job import Potential
 from conformer.search.outcome import Progress
 from conformer.search.run import Runner
-from conformer.search.settings import require_integer
 from conformer.search.workers import (
     MAX_WORKERS,
     POLL_SECONDS,
@@ -99,11 +98,11 @@ def assemble(options: Mapping[str, Any], watcher: Watcher) -> Iterator[Crew]:
     """Check the `RunOptions` among `options`, and connect to the cluster if they name one."""
     count, executor = options.get("workers"), options.get("executor")
     if count is not None:
-        count = require_integer("number of workers", count, 1, MAX_WORKERS)
+        count = require_integer("The number of workers", count, 1, MAX_WORKERS)
     elif callable(options.get("potential")) and executor is None:
         count = 1  # The function may not be safe to call from two threads at once.
     interval = options.get("checkpoint_every", CHECKPOINT_SECONDS)
-    interval = require_number("time between checkpoints", interval, 0)
+    interval = require_number("The time between checkpoints", interval, 0)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"The executor is {executor!r}: give a concurrent.futures.Executor.")
     with ExitStack() as stack:

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from conformer.checks import require_integer
 from conformer.errors import InputError
 from conformer.peptide.notation import parse_sequence, parse_termini, with_rings, with_termini
 from conformer.peptide.reading import Record, read_input
 from conformer.peptide.sequence import MAX_RESIDUES
-from conformer.search.settings import require_integer
 
 _SOURCES = ("residues", "sequence", "input")
 
@@ -52,7 +52,7 @@ def only_record(records: list[Record]) -> Record:
 
 def _sequence_text(options: Mapping[str, Any]) -> str:
     if "residues" in options:
-        return "A" * require_integer("number of residues", options["residues"], 1, MAX_RESIDUES)
+        return "A" * require_integer("The number of residues", options["residues"], 1, MAX_RESIDUES)
     if not isinstance(text := options["sequence"], str):
         raise InputError(f"The sequence is {text!r}: give text, such as 'YGGFM'.")
     return text

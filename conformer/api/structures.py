@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 from conformer.api.options import PathName, PeptideOptions, given
 from conformer.api.peptides import only_record, read_peptides
-from conformer.errors import InputError
 from conformer.peptide.geometry import Floats
 from conformer.peptide.molecule import Molecule, build_molecule
 from conformer.peptide.restraints import resolve_restraints
 from conformer.peptide.shapes import build_shape
-from conformer.peptide.writing import SUFFIXES, to_mdtraj, write_structure
-from conformer.search.staging import staged
+from conformer.peptide.writing import to_mdtraj, write_structure
+from conformer.search.staging import staged_structure
 
 if TYPE_CHECKING:
     from mdtraj import Trajectory
@@ -50,13 +48,8 @@ class Structure:
 
     def save(self, path: PathName) -> None:
         """Write the structure as PDB, mmCIF, XYZ or DCD, by the suffix of `path`."""
-        path = Path(path)
-        if path.suffix.lower() not in SUFFIXES:
-            raise InputError(
-                f"Cannot tell the format of {path}: end it with {', '.join(SUFFIXES)}."
-            )
-        with staged(path.parent) as stage:
-            write_structure(stage(path.name), self._molecule, self.coordinates)
+        with staged_structure(path) as draft:
+            write_structure(draft, self._molecule, self.coordinates)
 
 
 def build(

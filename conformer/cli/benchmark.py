@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from conformer.checks import require_integer
+from conformer.cli import terminal
+
 if TYPE_CHECKING:
     from conformer.suites.trials import Plan, Trial
 
@@ -57,7 +60,6 @@ def benchmark(
     from joblib import cpu_count
     from rich.console import Console
 
-    from conformer.engine.options import check_count
     from conformer.suites import experiments, files, summary, tables
 
     choices = problems, method, experiment, runs, max_evals, at
@@ -68,10 +70,10 @@ def benchmark(
         plans = experiments.plan_runs(
             problems or (), method or (), experiment, runs, seed, max_evals, not finite_differences
         )
-    budgets = sorted({check_count("--at", budget) for budget in at or ()})
+    budgets = sorted({require_integer("--at", budget) for budget in at or ()})
     if workers is None:
         workers = cpu_count() if len(plans) >= _RUNS_WORTH_WORKERS else 1
-    workers = min(check_count("--workers", workers, most=1_024), len(plans))
+    workers = min(require_integer("--workers", workers, 1, 1_024), len(plans))
     if out is not None:
         files.prepare_folder(out)
 
@@ -97,12 +99,12 @@ def benchmark(
 
     if interrupted:
         typer.echo(f"Interrupted after {len(trials)} of {len(plans)} runs.", err=True)
-        raise typer.Exit(130)
+        raise typer.Exit(terminal.INTERRUPTED)
     if validating:
         failed = dict.fromkeys(row.problem for row in rows if row.solved < row.runs)
         typer.echo(f"Failed: {', '.join(failed)}" if failed else "Every problem passed.", err=True)
         if failed:
-            raise typer.Exit(1)
+            raise typer.Exit(terminal.FAILURE)
 
 
 def _run_with_progress(plans: "list[Plan]", workers: int) -> "tuple[list[Trial], bool]":

@@ -124,8 +124,9 @@ def _watch(work: "Work", records: int, json: bool) -> None:
 def _show_result(result: "Result", display: "Display", json: bool) -> bool:
     """Print a result, and return whether it is a success."""
     from conformer.report.tables import closing_summary
+    from conformer.search.result import run_of
 
-    display.note_once(result.run.outcome.notices)
+    display.note_once(run_of(result).outcome.notices)
     if json:
         terminal.show_json(result.summary())
     else:

@@ -1,42 +1,16 @@
 """The choice of force field, solvent and steric rule."""
 
-import math
 import tomllib
-from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
+from conformer.checks import choose, require_number
 from conformer.errors import InputError
 
 CATALOGUE = tomllib.loads((files("conformer.forcefields") / "catalogue.toml").read_text("utf-8"))
 STERIC_RULES = tomllib.loads((files("conformer.forcefields") / "sterics.toml").read_text("utf-8"))
-MAX_SALT = 5.0
-
-
-def choose(kind: str, name: object, choices: Iterable[str], otherwise: str = "") -> str:
-    """Return the choice that `name` spells in any letter case."""
-    spellings = {choice.lower(): choice for choice in choices}
-    if str(name).lower() not in spellings:
-        listed = ", ".join(spellings.values())
-        raise InputError(f"Unknown {kind} {name!r}: choose one of {listed}{otherwise}.")
-    return spellings[str(name).lower()]
-
-
-def require_number(name: str, value: object, lowest: float, highest: float = math.inf) -> float:
-    """Return `value` as a float, if it is a finite number within the limits."""
-    try:
-        number = float(value)  # type: ignore[arg-type]
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not (math.isfinite(number) and lowest <= number <= highest):
-        wanted = "a finite number"
-        if math.isfinite(highest):
-            wanted = f"a number from {lowest:g} to {highest:g}"
-        elif math.isfinite(lowest):
-            wanted = f"a number of at least {lowest:g}"
-        raise InputError(f"The {name} is {value!r}: give {wanted}.")
-    return number
+MAX_SALT = 5
 
 
 @dataclass(frozen=True)
@@ -73,10 +47,10 @@ class EnergySettings:
             "forcefield": forcefield,
             "solvent": choose("solvent", self.solvent, CATALOGUE["solvents"]),
             "surface": bool(self.surface),
-            "salt": require_number("salt molarity", self.salt, 0, MAX_SALT),
+            "salt": require_number("The salt molarity", self.salt, 0, MAX_SALT),
             "radii": choose("radius set", self.radii, STERIC_RULES["radii"]),
-            "steric_scale": require_number("steric scale", self.steric_scale, 0.1, 2),
-            "polar_scale": require_number("polar scale", self.polar_scale, 0.1, 2),
+            "steric_scale": require_number("The steric scale", self.steric_scale, 0.1, 2),
+            "polar_scale": require_number("The polar scale", self.polar_scale, 0.1, 2),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -12,7 +12,7 @@ from conformer.engine.rbga import RealBiasedGA
 from conformer.engine.sqp import SQP
 from conformer.errors import InputError
 
-_GATES: dict[str, Gate] = {
+GATES: dict[str, Gate] = {
     "ga": gates.Constant(False),
     "sma": gates.Constant(True),
     "fsm": gates.FeasibilityGate(gates.fsm_general),
@@ -21,7 +21,7 @@ _GATES: dict[str, Gate] = {
     "zero-crossing": gates.ZeroCrossingGate(),
     "derivative-sign": gates.DerivativeSignGate(),
 }
-METHOD_NAMES = ("auto", *_GATES, "rbga")
+METHOD_NAMES = ("auto", *GATES, "rbga")
 
 
 def check_method_name(name: str) -> None:
@@ -49,8 +49,8 @@ def named_method(
     allowance = allowance or 10 * problem.box.size
     if name == "rbga":
         rbga = RealBiasedGA(population or 20)
-        return Method(rbga, _GATES["ga"], SQP(), rbga, allowance, None, archive_capacity=0)
-    gate, size = _GATES[name], population or 100
+        return Method(rbga, GATES["ga"], SQP(), rbga, allowance, None, archive_capacity=0)
+    gate, size = GATES[name], population or 100
     return Method(
         RealCodedGA(size),
         gate,

@@ -6,18 +6,17 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from math import inf, isfinite, nan
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from conformer.checks import require_integer, require_number
 from conformer.engine.auto import GIVEN
 from conformer.engine.cqa import CQASettled
 from conformer.engine.journal import GRADIENTS, VALUES, Journal, open_journal
 from conformer.engine.loop import finished, start, step
 from conformer.engine.methods import named_method
-from conformer.engine.options import check_count, check_tolerance
 from conformer.engine.parts import Method
 from conformer.engine.problem import Array, Box, Candidate, Derivatives, Problem, Values
 from conformer.engine.state import State
@@ -110,14 +109,13 @@ def minimize(
     calls = _Calls(
         UserFunctions(fun, args, jac, constraints, box.size),
         box,
-        check_tolerance("inequality_tolerance", inequality_tolerance),
-        check_tolerance("equality_tolerance", equality_tolerance),
+        require_number("inequality_tolerance", inequality_tolerance, 0),
+        require_number("equality_tolerance", equality_tolerance, 0),
     )
     problem = calls.problem
     parts = _choose_parts(method, problem, population_size, refinement_evals, cqa_tolerance)
-    budget, seed = check_count("max_evals", max_evals), _draw_seed(rng)
-    if target is not None and not (isinstance(target, Real) and isfinite(target)):
-        raise InputError(f"target is {target!r}; give a finite number or None")
+    budget, seed = require_integer("max_evals", max_evals), _draw_seed(rng)
+    target = None if target is None else require_number("target", target)
     notify = _read_callback(callback)
 
     with ExitStack() as stack:
@@ -217,15 +215,15 @@ def _choose_parts(
     cqa_tolerance: float | None,
 ) -> Method:
     if population is not None:
-        population = check_count("population_size", population, 2, _LARGEST_POPULATION)
+        population = require_integer("population_size", population, 2, _LARGEST_POPULATION)
     if allowance is not None:
-        allowance = check_count("refinement_evals", allowance)
+        allowance = require_integer("refinement_evals", allowance)
     method = named_method(name, problem, allowance, population)
     if cqa_tolerance is None:
         return method
     if not name.endswith("-cqa"):
         raise InputError(f"cqa_tolerance needs a method with CQA; use method='{name}-cqa'")
-    rule = CQASettled(check_tolerance("cqa_tolerance", cqa_tolerance))
+    rule = CQASettled(require_number("cqa_tolerance", cqa_tolerance, 0))
     return replace(method, stopping_rule=rule)
 
 

@@ -15,6 +15,7 @@ from conformer.peptide.notation import parse_termini, read_letters, with_termini
 from conformer.peptide.sequence import Peptide, check_length
 from conformer.peptide.sites import cif_sites, pdb_sites
 from conformer.peptide.structure import read_structure
+from conformer.sanitise import one_line
 
 MAX_RECORDS = 10_000
 _STRUCTURE_SUFFIXES = (".pdb", ".ent", ".cif", ".mmcif")
@@ -89,19 +90,15 @@ def read_input(
         peptide, models, notices = read_structure(sites, chain)
         wanted = with_termini(peptide, termini)
     except InputError as error:
-        raise InputError(_printable(f"{path}: {error}")) from None
+        raise InputError(one_line(f"{path}: {error}")) from None
     if wanted != peptide:
         notices.append(f"Replaced the structure's own ends by {termini}.")
-    record = Record(_printable(name.stem), peptide, models, tuple(map(_printable, notices)))
+    record = Record(one_line(name.stem), peptide, models, tuple(map(one_line, notices)))
     return [record.with_peptide(wanted)]
 
 
 def _has_line(start: str, text: str) -> bool:
     return re.search(rf"^[ \t]{{0,80}}{start}", text, re.MULTILINE | re.IGNORECASE) is not None
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text).strip()
 
 
 def _read_fasta(text: str, file_name: str, ends: tuple[str, str]) -> list[Record]:
@@ -112,7 +109,7 @@ def _read_fasta(text: str, file_name: str, ends: tuple[str, str]) -> list[Record
         raise InputError("there is no sequence in it: give a FASTA, PDB or mmCIF file")
     records = []
     for number, (header, lines) in enumerate(entries, start=1):
-        title = _printable(header or (file_name if len(entries) == 1 else f"record {number}"))
+        title = one_line(header or (file_name if len(entries) == 1 else f"record {number}"))
         try:
             records.append(_fasta_record(title, lines, ends))
         except InputError as error:

@@ -12,10 +12,7 @@ from conformer.peptide.geometry import wrap
 from conformer.peptide.molecule import Molecule
 from conformer.peptide.names import atom_name
 from conformer.peptide.notation import plain_text
-from conformer.peptide.restraint_table import read_restraint_table
 from conformer.peptide.tree import neighbour_lists
-
-__all__ = ["Distance", "FixedTorsion", "Restraints", "read_restraint_table", "resolve_restraints"]
 
 PROLINE_PHI_RANGE = (-100.0, -35.0)
 _CLOSURE_LENGTHS = {"S": 2.05, "C": 1.34}

@@ -27,6 +27,13 @@ _CIF_SITE = """group_PDB id type_symbol label_atom_id label_alt_id label_comp_id
 _CIF_PARTNER = "label_asym_id label_comp_id label_seq_id label_atom_id auth_asym_id auth_seq_id"
 
 
+def structure_format(path: Path) -> str:
+    """The suffix of `path` in small letters, if it names a format that can be written."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot tell the format of {path}: end it with {', '.join(SUFFIXES)}.")
+    return path.suffix.lower()
+
+
 def write_structure(
     path: str | PathLike[str], molecule: Molecule, coordinates: Floats, remarks: Sequence[str] = ()
 ) -> None:
@@ -35,10 +42,7 @@ def write_structure(
     `remarks` may hold any text: it is made ASCII and wrapped. DCD has no place for it.
     """
     path = Path(path)
-    suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"cannot tell the format of {path}: end it with {', '.join(SUFFIXES)}")
-    models = _as_models(molecule, coordinates)
+    suffix, models = structure_format(path), _as_models(molecule, coordinates)
     try:
         if suffix == ".dcd":
             path.touch()  # MDTraj's own error would not name the cause.

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from conformer.search.result import Conformer, Result
+from conformer.search.result import Conformer, Result, run_of
 
 BLUE, ORANGE, GREY = "#2f6fde", "#e8710a", "#9aa7b8"
 MAX_POINTS = 4_000  # More Ramachandran points than this only hide one another.
@@ -65,7 +65,7 @@ def charts(result: Result) -> dict[str, Plot | Bars]:
 
 def backbone_angles(result: Result, conformer: Conformer) -> tuple[list[float], list[float]]:
     """Return phi and psi of the residues that have a peptide bond on both sides."""
-    peptide, torsions = result.run.molecule.peptide, conformer.torsions
+    peptide, torsions = run_of(result).molecule.peptide, conformer.torsions
     first = 2 if peptide.n_terminus == "charged" else 1
     complete = range(first, len(peptide.residues) + (peptide.c_terminus != "charged"))
     return (
@@ -75,7 +75,7 @@ def backbone_angles(result: Result, conformer: Conformer) -> tuple[list[float], 
 
 
 def _convergence(result: Result) -> Plot:
-    trace = result.run.outcome.trace
+    trace = run_of(result).outcome.trace
     trace = trace[np.isfinite(trace).all(axis=1)]
     if result.feasible:
         title, label, final = "Convergence", "lowest energy (kcal/mol)", result.best.energy
@@ -92,7 +92,9 @@ def _convergence(result: Result) -> Plot:
         Axis(label, (final - 0.08 * span, final + 1.08 * span)),
         (
             Series("best so far", "steps", BLUE, [*spent.tolist(), end], [*level.tolist(), final]),
-            Series("best found", "dots", ORANGE, [result.run.outcome.evaluations_to_best], [final]),
+            Series(
+                "best found", "dots", ORANGE, [run_of(result).outcome.evaluations_to_best], [final]
+            ),
         ),
     )
 
@@ -116,7 +118,7 @@ def _ramachandran(result: Result) -> Plot:
 
 
 def _gate(result: Result) -> Bars:
-    outcome = result.run.outcome
+    outcome = run_of(result).outcome
     counts: dict[str, float] = {
         "assessed": outcome.assessed,
         "refined": outcome.refined,

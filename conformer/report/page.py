@@ -17,7 +17,7 @@ import numpy as np
 
 from conformer.report import wording
 from conformer.report.charts import BLUE, ORANGE, backbone_angles, charts
-from conformer.search.result import Conformer, Result
+from conformer.search.result import Conformer, Result, run_of
 from conformer.search.staging import staged
 from conformer.search.verdict import verdict, worst_offenders
 
@@ -29,7 +29,7 @@ SCRIPTS = ("viewer.js", "charts.js", "page.js")
 
 def write_report(path: str | PathLike[str], result: Result) -> None:
     """Write the report of `result` as the file `path`."""
-    run, shown = result.run, result.conformers[:MAX_SHOWN]
+    run, shown = run_of(result), result.conformers[:MAX_SHOWN]
     word = verdict(run.outcome)
     remarks = [word.text, *worst_offenders(run.outcome.minima[0]), *run.outcome.notices]
     settings = {name: _setting(value) for name, value in run.setting_values().items()}
@@ -81,12 +81,12 @@ def _setting(value: object) -> str:
 
 
 def _subtitle(result: Result) -> str:
-    molecule, settings = result.run.molecule, result.run.settings
+    molecule, settings = run_of(result).molecule, run_of(result).settings
     energy = f"{Path(settings.energy.forcefield).name} in {settings.energy.solvent}"
     parts = [
         str(molecule.peptide),
         wording.counted(len(molecule.elements), "atom"),
-        "the user's own potential" if result.run.own_potential else energy,
+        "the user's own potential" if run_of(result).own_potential else energy,
         "all atoms relaxed" if settings.relax else "rigid geometry",
         wording.problem_size(result),
         f"seed {result.seed}",
@@ -95,7 +95,7 @@ def _subtitle(result: Result) -> str:
 
 
 def _figures(result: Result) -> dict[str, str]:
-    outcome = result.run.outcome
+    outcome = run_of(result).outcome
     energy = "Lowest energy" if result.feasible else "Energy, infeasible"
     return {
         f"{energy} (kcal/mol)": f"{result.best.energy:.3f}",
@@ -103,7 +103,7 @@ def _figures(result: Result) -> dict[str, str]:
         "Starts that agree": f"{outcome.independent_finds} of {outcome.starts}",
         "Evaluations": f"{outcome.evaluations:,}",
         "Evaluations to the best": f"{outcome.evaluations_to_best:,}",
-        "Time": f"{result.run.seconds:,.1f} s",
+        "Time": f"{run_of(result).seconds:,.1f} s",
     }
 
 
@@ -134,7 +134,7 @@ def _restraints(result: Result) -> str:
 
 
 def _data(result: Result, shown: Sequence[Conformer]) -> dict[str, Any]:
-    molecule = result.run.molecule
+    molecule = run_of(result).molecule
     numbered = zip(molecule.atom_residues.tolist(), molecule.atom_names, strict=True)
     residues = range(1, len(result.sequence) + 1)
     return {

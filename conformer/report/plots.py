@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from conformer.energy.settings import choose
+from conformer.checks import choose
 from conformer.report.charts import BLUE, ORANGE, Bars, Plot, charts
 from conformer.search.result import Result
 from conformer.search.staging import staged

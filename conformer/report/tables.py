@@ -8,7 +8,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from conformer.report import wording
-from conformer.search.result import Result, one_line
+from conformer.sanitise import one_line
+from conformer.search.result import Result, run_of
 from conformer.search.verdict import verdict, worst_offenders
 
 MOOD_STYLES = {"confirmed": "green", "doubtful": "yellow", "infeasible": "bold red"}
@@ -24,14 +25,14 @@ def closing_summary(result: Result, folder: str | PathLike[str] | None = None) -
         parts += [_conformer_table(result), caveat, Text()]
     if result.best.restraints:
         parts += [_restraint_table(result), Text()]
-    word = verdict(result.run.outcome)
+    word = verdict(run_of(result).outcome)
     parts.append(Text(word.text, MOOD_STYLES[word.mood]))
-    parts += [Text(f"  {line}") for line in worst_offenders(result.run.outcome.minima[0])]
+    parts += [Text(f"  {line}") for line in worst_offenders(run_of(result).outcome.minima[0])]
     return Group(*parts)
 
 
 def _figures(result: Result, folder: str | PathLike[str] | None) -> Table:
-    outcome = result.run.outcome
+    outcome = run_of(result).outcome
     energy = Text(f"{result.best.energy:.3f} kcal/mol", "bold")
     if not result.feasible:
         energy.append(" (infeasible)", MOOD_STYLES["infeasible"])
@@ -40,7 +41,7 @@ def _figures(result: Result, folder: str | PathLike[str] | None) -> Table:
         "Secondary structure": _dssp(result.best.secondary_structure),
         "Ensemble": wording.ensemble_extent(result),
         "Problem": wording.problem_size(result),
-        "Evaluations": f"{outcome.evaluations:,} in {result.run.seconds:.1f} s "
+        "Evaluations": f"{outcome.evaluations:,} in {run_of(result).seconds:.1f} s "
         f"(best after {outcome.evaluations_to_best:,})",
         "Gate": f"{outcome.gate}: spared {outcome.spared:,} of "
         f"{wording.counted(outcome.assessed, 'candidate')}, refined {outcome.refined:,}",

@@ -1,6 +1,6 @@
 """The phrases and table cells that the terminal and the HTML report share."""
 
-from conformer.search.result import Conformer, Result
+from conformer.search.result import Conformer, Result, run_of
 from conformer.search.verdict import quantity, target
 
 CONFORMER_COLUMNS = ("#", "energy", "ΔE", "weight", "found", "Rg (Å)", "DSSP")
@@ -43,17 +43,17 @@ def ensemble_extent(result: Result) -> str:
     conformers = counted(len(result.conformers), "conformer")
     if not result.feasible:
         return "the least violating structure"
-    if result.run.settings.top:
+    if run_of(result).settings.top:
         return f"the lowest {conformers.removeprefix('1 ')}"
-    return f"{conformers} within {result.run.settings.window:g} kcal/mol"
+    return f"{conformers} within {run_of(result).settings.window:g} kcal/mol"
 
 
 def weights_caveat(result: Result) -> str:
     """Say what the weights mean."""
-    return f"Boltzmann weights at {result.run.settings.temperature:g} K, which ignore entropy."
+    return f"Boltzmann weights at {run_of(result).settings.temperature:g} K, which ignore entropy."
 
 
 def problem_size(result: Result) -> str:
     """Say how large the problem was."""
-    outcome = result.run.outcome
+    outcome = run_of(result).outcome
     return f"{counted(outcome.variables, 'variable')}, {counted(outcome.constraints, 'constraint')}"

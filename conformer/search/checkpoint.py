@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,23 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conformer.errors import InputError
+from conformer.search.staging import write_atomically
 
 CHECKPOINT = "checkpoint.npz"
 FORMAT_VERSION = 1
 _ARRAY = "$array"
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Replace the file in one step, so that a crash or a full disk leaves the old one whole."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write_checkpoint(path: Path, state: Mapping[str, Any]) -> None:

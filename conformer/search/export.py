@@ -3,9 +3,9 @@
 from os import PathLike
 from pathlib import Path
 
-from conformer.energy.settings import choose
-from conformer.search.result import Result
-from conformer.search.settings import MAX_CONFORMERS, require_integer
+from conformer.checks import choose, require_integer
+from conformer.search.result import Result, run_of
+from conformer.search.settings import MAX_CONFORMERS
 from conformer.search.staging import staged
 
 EXPORT_FORMATS = ("pdb", "cif", "xyz", "dcd")
@@ -16,7 +16,7 @@ def export_files(result: Result, format: str, top: int | None = None) -> dict[st
     suffix = choose("format", {"mmcif": "cif"}.get(str(format).lower(), format), EXPORT_FORMATS)
     total = count = len(result.conformers)
     if top is not None:
-        count = min(total, require_integer("number of conformers", top, 1, MAX_CONFORMERS))
+        count = min(total, require_integer("The number of conformers", top, 1, MAX_CONFORMERS))
     if suffix == "pdb":
         digits = max(3, len(str(total)))
         return {f"conformer_{n:0{digits}}.pdb": (n, n) for n in range(1, count + 1)}
@@ -36,5 +36,5 @@ def export_ensemble(
     files = export_files(result, format, top)
     with staged(folder) as stage:
         for name, (first, last) in files.items():
-            result.run.write(stage(name), first, last)
+            run_of(result).write(stage(name), first, last)
     return [Path(folder, name) for name in files]

@@ -14,21 +14,21 @@ from conformer.energy.settings import EnergySettings
 from conformer.errors import InputError
 from conformer.peptide.molecule import Molecule, build_molecule
 from conformer.peptide.sequence import Peptide
+from conformer.sanitise import csv_cell, one_line
 from conformer.search.checkpoint import read_checkpoint, write_checkpoint
 from conformer.search.outcome import Minimum, Outcome, Reading
-from conformer.search.result import FORMAT_VERSION, Result, Run, one_line
+from conformer.search.result import FORMAT_VERSION, Result, Run, run_of
 from conformer.search.settings import Settings
 from conformer.search.staging import staged
 
 SUMMARY = "result.json"
 MINIMA = "minima.npz"  # PDB files round coordinates, which moves the energy.
 RESULT_FILES = ("best.pdb", "ensemble.pdb", "conformers.csv", "trace.csv", MINIMA, SUMMARY)
-FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def write_result(folder: str | PathLike[str], result: Result) -> None:
     """Write `RESULT_FILES`. None replaces an earlier one until all are written."""
-    run = result.run
+    run = run_of(result)
     with staged(folder) as stage:
         best, ensemble, conformers, trace, minima, summary = map(stage, RESULT_FILES)
         run.write(best, 1, 1)
@@ -81,8 +81,7 @@ def read_result(folder: str | PathLike[str]) -> Result:
 
 
 def _write_conformers(path: Path, result: Result) -> None:
-    # The apostrophe keeps a spreadsheet from running the title as a formula.
-    title = f"'{result.title}" if result.title.startswith(FORMULA_SIGNS) else result.title
+    title = csv_cell(result.title)
     header = [
         *("title", "rank", "energy", "relative_energy", "weight", "times_found"),
         *("secondary_structure", "radius_of_gyration", "feasible", *result.best.torsions),

@@ -1,6 +1,5 @@
 """The result of a search, as users get it."""
 
-import math
 import platform
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
@@ -12,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from conformer.errors import InputError
 from conformer.peptide.geometry import Floats
 from conformer.peptide.molecule import Molecule
-from conformer.peptide.writing import SUFFIXES, to_mdtraj, write_structure
+from conformer.peptide.writing import to_mdtraj, write_structure
+from conformer.sanitise import json_values, one_line
 from conformer.search import descriptors
 from conformer.search.ensemble import boltzmann_weights, select_ensemble
 from conformer.search.outcome import Outcome, Reading
 from conformer.search.settings import Settings
-from conformer.search.staging import staged
+from conformer.search.staging import staged_structure
 from conformer.search.verdict import verdict
 
 if TYPE_CHECKING:
@@ -119,31 +118,23 @@ class Conformer:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the structure as PDB, mmCIF, XYZ or DCD, by the suffix of `path`."""
-        path = Path(path).expanduser()
-        if path.suffix.lower() not in SUFFIXES:
-            raise InputError(
-                f"Cannot tell the format of {path}: end it with {', '.join(SUFFIXES)}."
-            )
-        with staged(path.parent) as stage:
-            self._run.write(stage(path.name), self.rank, self.rank)
+        with staged_structure(path) as draft:
+            self._run.write(draft, self.rank, self.rank)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The conformers that a search found, and the work behind them.
+    """The conformers that a search found, and the work behind them."""
 
-    `run` is the internal record that all else is read from, and may change between releases.
-    """
-
-    run: Run
+    _run: Run
 
     @cached_property
     def conformers(self) -> tuple[Conformer, ...]:
         """The ensemble by rising energy, or the least violating structure if none is feasible."""
-        molecule, minima = self.run.molecule, self.run.outcome.minima
+        molecule, minima = self._run.molecule, self._run.outcome.minima
         coordinates = np.array([minimum.coordinates for minimum in minima])
         energies = np.array([minimum.energy for minimum in minima])
-        weights = boltzmann_weights(energies, self.run.settings.temperature)
+        weights = boltzmann_weights(energies, self._run.settings.temperature)
         letters = descriptors.secondary_structures(molecule, coordinates)
         radii = descriptors.radii_of_gyration(molecule, coordinates)
         torsions = descriptors.torsions(molecule, coordinates)
@@ -160,7 +151,7 @@ class Result:
                 terms=dict(minimum.terms),
                 torsions=torsions[k],
                 restraints=minimum.restraints,
-                _run=self.run,
+                _run=self._run,
             )
             for k, minimum in enumerate(minima)
         )
@@ -173,36 +164,36 @@ class Result:
     @property
     def title(self) -> str:
         """The name that the input gave the peptide, or else its formula."""
-        return self.run.title
+        return self._run.title
 
     @property
     def sequence(self) -> str:
         """The residues in one-letter code."""
-        return self.run.molecule.peptide.one_letter
+        return self._run.molecule.peptide.one_letter
 
     @property
     def feasible(self) -> bool:
         """Whether the conformers meet every steric constraint and restraint."""
-        return bool(self.run.outcome.minima[0].feasible)
+        return bool(self._run.outcome.minima[0].feasible)
 
     @property
     def evaluations(self) -> int:
         """How many times the search computed the energy."""
-        return self.run.outcome.evaluations
+        return self._run.outcome.evaluations
 
     @property
     def seed(self) -> int:
         """The seed that repeats the search."""
-        return self.run.settings.seed
+        return self._run.settings.seed
 
     def to_mdtraj(self) -> "Trajectory":
         """The ensemble with one frame for each conformer, in MDTraj's nanometres."""
-        return to_mdtraj(self.run.molecule, np.array([c.coordinates for c in self.conformers]))
+        return to_mdtraj(self._run.molecule, np.array([c.coordinates for c in self.conformers]))
 
     def summary(self) -> dict[str, Any]:
         """The content of result.json, in plain values. A number that is not finite is None."""
-        run, outcome, best = self.run, self.run.outcome, self.best
-        return _plain(
+        run, outcome, best = self._run, self._run.outcome, self.best
+        return json_values(
             {
                 "format_version": FORMAT_VERSION,
                 "title": run.title,
@@ -253,6 +244,11 @@ class Result:
         )
 
 
+def run_of(result: Result) -> Run:
+    """The record behind a result, for the package's own use."""
+    return result._run
+
+
 def make_result(
     molecule: Molecule,
     settings: Settings,
@@ -281,24 +277,8 @@ def make_result(
     )
 
 
-def one_line(text: str) -> str:
-    """Return `text` without line breaks, or control characters that a terminal would obey."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
-
-
 def _version(distribution: str) -> str:
     try:
         return version(distribution)
     except PackageNotFoundError:  # A build from source may have no metadata.
         return "unknown"
-
-
-def _plain(value: Any) -> Any:
-    """Return `value` in the types that strict JSON has."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value

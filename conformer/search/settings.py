@@ -1,31 +1,16 @@
 """The settings of one search."""
 
-import math
-import operator
 import secrets
 from dataclasses import dataclass, field
 
-from conformer.energy.settings import EnergySettings, choose, require_number
-from conformer.errors import InputError
+from conformer.checks import choose, require_integer, require_number
+from conformer.energy.settings import EnergySettings
 
 METHODS = ("auto", "sma", "fsm", "fsm-ac", "fsm-ic", "zero-crossing", "derivative-sign", "cqa")
 PRESETS = ("paper",)
 PAPER_EVALUATIONS = 40_000
 MAX_EVALUATIONS = 10**12
 MAX_CONFORMERS = 9_999  # The MODEL record of a PDB file has four digits.
-
-
-def require_integer(name: str, value: object, lowest: int, highest: int) -> int:
-    """Return `value` as an int, if it is a whole number within the limits."""
-    try:
-        number: int | None = operator.index(value)  # type: ignore[arg-type]
-    except TypeError:
-        number = int(value) if isinstance(value, float) and value.is_integer() else None
-    if number is None or not lowest <= number <= highest:
-        raise InputError(
-            f"The {name} is {value!r}: give a whole number from {lowest} to {highest:,}."
-        )
-    return number
 
 
 @dataclass(frozen=True)
@@ -65,19 +50,21 @@ class Settings:
         checked: dict[str, object] = {
             "method": choose("method", self.method, METHODS),
             "relax": bool(self.relax),
-            "seed": require_integer("seed", self.seed, 0, 2**63 - 1),
-            "window": require_number("energy window", self.window, 0),
-            "temperature": require_number("temperature in kelvin", self.temperature, 1),
+            "seed": require_integer("The seed", self.seed, 0, 2**63 - 1),
+            "window": require_number("The energy window", self.window, 0),
+            "temperature": require_number("The temperature in kelvin", self.temperature, 1),
             "fix": tuple(self.fix),
             "distance": tuple(self.distance),
         }
         if self.preset is not None:
             checked["preset"] = choose("preset", self.preset, PRESETS)
         if self.max_evals is not None:
-            checked["max_evals"] = require_integer("budget", self.max_evals, 1, MAX_EVALUATIONS)
+            checked["max_evals"] = require_integer("The budget", self.max_evals, 1, MAX_EVALUATIONS)
         if self.target is not None:
-            checked["target"] = require_number("target energy", self.target, -math.inf)
+            checked["target"] = require_number("The target energy", self.target)
         if self.top is not None:
-            checked["top"] = require_integer("number of conformers", self.top, 1, MAX_CONFORMERS)
+            checked["top"] = require_integer(
+                "The number of conformers", self.top, 1, MAX_CONFORMERS
+            )
         for name, value in checked.items():
             object.__setattr__(self, name, value)

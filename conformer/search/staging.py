@@ -1,5 +1,6 @@
 """Writing files so that a failure or an interruption leaves the earlier ones whole."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -7,6 +8,20 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from conformer.errors import InputError
+from conformer.peptide.writing import structure_format
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace the file in one step, so that a crash or a full disk leaves the old one whole."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -32,3 +47,12 @@ def staged(folder: str | PathLike[str]) -> Iterator[Callable[[str], Path]]:
         raise InputError(
             f"Cannot write in {folder} ({error.strerror or error}): choose another place."
         ) from error
+
+
+@contextmanager
+def staged_structure(path: str | PathLike[str]) -> Iterator[Path]:
+    """Yield the path at which to write a structure file, which then moves to `path`."""
+    path = Path(path).expanduser()
+    structure_format(path)
+    with staged(path.parent) as stage:
+        yield stage(path.name)

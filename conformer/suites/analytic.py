@@ -1,7 +1,7 @@
 """A benchmark problem given by formulas, with exact derivatives by complex step."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class AnalyticProblem:
     """
 
     name: str
-    formula: Formula
+    _formula: Formula = field(repr=False)
     lower: Sequence[float]
     upper: Sequence[float]
     optimum: float
@@ -31,36 +31,37 @@ class AnalyticProblem:
     def values(self, x: Array) -> Values:
         """``(f, g, h)`` at `x`, shape (n,). Some problems are NaN or infinite on a bound."""
         with np.errstate(all="ignore"):
-            f, g, h = self.formula(np.asarray(x, dtype=float))
+            f, g, h = self._formula(np.asarray(x, dtype=float))
         return Values(float(f), np.array(g, dtype=float), np.array(h, dtype=float))
 
     def derivatives(self, x: Array) -> Derivatives:
         """The gradient of f, shape (n,), and the Jacobians of g and h, shape (rows, n)."""
         size = len(x)
         with np.errstate(all="ignore"):
-            f, g, h = self.formula(np.asarray(x)[:, None] + 1j * _STEP * np.eye(size))
+            f, g, h = self._formula(np.asarray(x)[:, None] + 1j * _STEP * np.eye(size))
             jacobian = np.array([f, *g, *h]).imag / _STEP
         return Derivatives(jacobian[0], jacobian[1 : 1 + len(g)], jacobian[1 + len(g) :])
 
-    def problem(
-        self,
-        inequality_tolerance: float = 0.0,
-        equality_tolerance: float = 1e-4,
-        free_gradients: bool = True,
-    ) -> Problem:
-        """The engine's form. Without `free_gradients` the engine pays for finite differences."""
 
-        def derivatives(x: Array, _detail: Array | None, rows: Array) -> Derivatives:
-            f, g, h = self.derivatives(x)
-            return Derivatives(f, g[rows], h)
+def engine_problem(
+    analytic: AnalyticProblem,
+    inequality_tolerance: float = 0.0,
+    equality_tolerance: float = 1e-4,
+    free_gradients: bool = True,
+) -> Problem:
+    """The engine's form. Without `free_gradients` the engine pays for finite differences."""
 
-        return Problem(
-            Box(self.lower, self.upper),
-            lambda x, _detail: self.values(x),
-            derivatives if free_gradients else None,
-            inequality_tolerance=inequality_tolerance,
-            equality_tolerance=equality_tolerance,
-        )
+    def derivatives(x: Array, _detail: Array | None, rows: Array) -> Derivatives:
+        f, g, h = analytic.derivatives(x)
+        return Derivatives(f, g[rows], h)
+
+    return Problem(
+        Box(analytic.lower, analytic.upper),
+        lambda x, _detail: analytic.values(x),
+        derivatives if free_gradients else None,
+        inequality_tolerance=inequality_tolerance,
+        equality_tolerance=equality_tolerance,
+    )
 
 
 def collect(

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from conformer.checks import require_integer
 from conformer.engine.methods import check_method_name
-from conformer.engine.options import check_count
 from conformer.errors import InputError
 from conformer.suites import cqa_problems, g_inequality
 from conformer.suites.catalogue import G_SERIES, load_problem
@@ -75,11 +75,11 @@ def plan_runs(
     """
     if experiment is not None and experiment not in EXPERIMENTS:
         raise InputError(f"unknown experiment {experiment!r}; choose from {', '.join(EXPERIMENTS)}")
-    check_count("--seed", seed, least=0)
+    require_integer("--seed", seed, 0)
     if runs is not None:
-        check_count("--runs", runs, most=_MOST_RUNS)
+        require_integer("--runs", runs, 1, _MOST_RUNS)
     if max_evals is not None:
-        check_count("--max-evals", max_evals)
+        require_integer("--max-evals", max_evals)
     for method in methods:
         check_method_name(method)
     if not problems:

@@ -6,13 +6,12 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.metadata import version
-from math import isfinite
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from conformer.errors import InputError
+from conformer.sanitise import json_values
 from conformer.suites.catalogue import load_problem
 from conformer.suites.summary import Comparison, Row, group_trials, normalised_gaps
 from conformer.suites.trials import Trial
@@ -44,7 +43,7 @@ def summary_json(rows: Sequence[Row], comparisons: Sequence[Comparison]) -> str:
         "t_tests": [asdict(comparison) for comparison in comparisons],
         "versions": {name: version(name) for name in libraries},
     }
-    return json.dumps(_finite(document), indent=1)
+    return json.dumps(json_values(document), indent=1)
 
 
 def write_runs(path: Path, trials: Sequence[Trial]) -> None:
@@ -85,12 +84,3 @@ def plot_convergence(folder: Path, trials: Sequence[Trial], rows: Sequence[Row])
         axes.set_title(problem)
         axes.legend()
         figure.savefig(folder / f"{problem}.png", dpi=120)
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity, so such values become null."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not isfinite(value) else value

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from conformer.suites.analytic import engine_problem
 from conformer.suites.catalogue import load_problem
 from conformer.suites.trials import Rules, Trial
 
@@ -170,5 +171,5 @@ def _published() -> dict[str, Any]:
 @cache
 def _worst_value(name: str) -> float:
     problem = load_problem(name)
-    sample = problem.problem().box.sample(np.random.default_rng(0), _SAMPLES_FOR_WORST)
+    sample = engine_problem(problem).box.sample(np.random.default_rng(0), _SAMPLES_FOR_WORST)
     return float(np.nanmax([problem.values(x).f for x in sample]))

@@ -11,6 +11,7 @@ from conformer.engine.loop import finished, start, step
 from conformer.engine.methods import named_method
 from conformer.engine.ranking import Penalty
 from conformer.engine.rbga import sphere_count
+from conformer.suites.analytic import engine_problem
 from conformer.suites.catalogue import load_problem
 
 
@@ -84,8 +85,8 @@ class Trial:
 
 def run_trial(plan: Plan) -> Trial:
     rules, analytic = plan.rules, load_problem(plan.problem)
-    problem = analytic.problem(
-        rules.inequality_tolerance, rules.equality_tolerance, rules.free_gradients
+    problem = engine_problem(
+        analytic, rules.inequality_tolerance, rules.equality_tolerance, rules.free_gradients
     )
     method = named_method(plan.method, problem, rules.allowance)
     state = start(problem, method, rules.max_evals, plan.seed)

@@ -7,11 +7,12 @@ from conformer.engine.loop import run, start
 from conformer.engine.methods import named_method
 from conformer.engine.problem import Point
 from conformer.suites import load_problem
+from conformer.suites.analytic import engine_problem
 
 
 def search(name, budget, gap=None):
     analytic = load_problem(name)
-    problem = analytic.problem()
+    problem = engine_problem(analytic)
     method = named_method("auto", problem)
     target = None if gap is None else analytic.optimum + gap
     return run(method, start(problem, method, budget, seed=1, target=target))

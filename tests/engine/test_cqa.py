@@ -5,6 +5,7 @@ from conformer.engine.cqa import Quadratic, bisect_multiplier, fit_quadratics, m
 from conformer.engine.loop import start, step
 from conformer.engine.methods import named_method
 from conformer.suites import load_problem
+from conformer.suites.analytic import engine_problem
 
 CIRCLE = Quadratic(np.eye(2), np.zeros(2), -1.0)
 Z = np.random.default_rng(0).uniform(-1, 1, (30, 2))
@@ -46,7 +47,7 @@ def test_models_with_no_equality_or_two():
 
 def test_every_fifth_generation_one_evaluation_replaces_the_worst_member():
     analytic = load_problem("cqa-nonquadratic")
-    problem = analytic.problem(equality_tolerance=1e-3)
+    problem = engine_problem(analytic, equality_tolerance=1e-3)
     plain, hybrid = (named_method(name, problem, population=300) for name in ("rbga", "rbga-cqa"))
     without, state = (start(problem, method, 10_000, seed=1) for method in (plain, hybrid))
     for _ in range(5):

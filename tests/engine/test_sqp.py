@@ -5,6 +5,7 @@ from conformer.engine.evaluator import Evaluator
 from conformer.engine.problem import Box, Candidate, Derivatives, Problem, Values
 from conformer.engine.sqp import SQP
 from conformer.suites import load_problem
+from conformer.suites.analytic import engine_problem
 
 
 def descend(problem, x, allowance=500, sqp=None):
@@ -21,12 +22,12 @@ def test_it_ends_feasible_on_an_active_constraint(bowl, gradients):
 
 
 def test_it_keeps_to_its_allowance():
-    end, evaluator = descend(load_problem("g09").problem(), [3] * 7, allowance=5)
+    end, evaluator = descend(engine_problem(load_problem("g09")), [3] * 7, allowance=5)
     assert (evaluator.count, evaluator.budget, end.converged) == (6, 10_000, False)
 
 
 def test_it_uses_the_whole_band_of_an_equality():
-    end, _ = descend(load_problem("g11").problem(), [0.5, 0.4])
+    end, _ = descend(engine_problem(load_problem("g11")), [0.5, 0.4])
     assert end.point.f == pytest.approx(0.7499, abs=1e-9)
 
 
@@ -57,13 +58,13 @@ def test_thousands_of_rows_reach_it_as_a_small_working_set():
 
 def test_it_converges_beside_a_bound_where_the_objective_is_undefined():
     g14 = load_problem("g14")
-    end, _ = descend(g14.problem(), np.linspace(1, 9, 10))
+    end, _ = descend(engine_problem(g14), np.linspace(1, 9, 10))
     assert end.point.feasible and end.point.f == pytest.approx(g14.optimum, abs=1e-6)
 
 
 def test_corrections_reach_the_optimum_for_fewer_evaluations():
     g07 = load_problem("g07")
-    problem = g07.problem(free_gradients=False)
+    problem = engine_problem(g07, free_gradients=False)
 
     def first_hit(sqp):
         trace = descend(problem, np.linspace(-5, 5, 10), sqp=sqp)[1].trace

@@ -10,6 +10,7 @@ from conformer.engine.problem import Point
 from conformer.engine.state import pack_points, restore, snapshot, unpack_points
 from conformer.errors import InputError
 from conformer.suites import load_problem
+from conformer.suites.analytic import engine_problem
 
 
 def through_files(saved):
@@ -32,7 +33,7 @@ def through_files(saved):
     ],
 )
 def test_a_run_restored_after_every_generation_is_the_same_run(name, problem_name, gradients):
-    problem = load_problem(problem_name).problem(free_gradients=gradients)
+    problem = engine_problem(load_problem(problem_name), free_gradients=gradients)
     method = named_method(name, problem, population=24)
     left_alone, restored = (start(problem, method, budget=700, seed=3) for _ in range(2))
     while not finished(method, left_alone):

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from conformer.errors import InputError
 from conformer.peptide.molecule import build_molecule
 from conformer.peptide.notation import parse_sequence
-from conformer.peptide.restraints import read_restraint_table, resolve_restraints
+from conformer.peptide.restraint_table import read_restraint_table
+from conformer.peptide.restraints import resolve_restraints
 
 CHAIN = build_molecule(parse_sequence("AAAAP[dP]AAGA"))
 EXPECTED = (("2-3:phi=-60.5",), ("1:CA,10:CA=12.5", "2:O,7:N=2.8..3.2"))

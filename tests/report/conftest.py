@@ -4,7 +4,7 @@ import pytest
 
 import conformer
 from conformer.search.outcome import Reading
-from conformer.search.result import Result
+from conformer.search.result import Result, run_of
 
 
 @pytest.fixture(scope="session")
@@ -16,10 +16,14 @@ def result():
 def infeasible(result):
     """The same run, as if its restraints had conflicted and CQA had acted."""
     reading = Reading("1:CA,4:CA", "angstrom", 9.0, 9.0, 6.5, 2.5, False)
-    minimum = replace(result.run.outcome.minima[0], feasible=False, restraints=(reading,))
-    trace = result.run.outcome.trace.copy()
+    minimum = replace(run_of(result).outcome.minima[0], feasible=False, restraints=(reading,))
+    trace = run_of(result).outcome.trace.copy()
     trace[:, 2] = 2.5
     outcome = replace(
-        result.run.outcome, minima=(minimum,), trace=trace, model_steps=12, model_steps_accepted=5
+        run_of(result).outcome,
+        minima=(minimum,),
+        trace=trace,
+        model_steps=12,
+        model_steps_accepted=5,
     )
-    return Result(replace(result.run, outcome=outcome))
+    return Result(replace(run_of(result), outcome=outcome))

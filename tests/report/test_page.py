@@ -12,7 +12,7 @@ import conformer
 from conformer.peptide.geometry import signed_volumes
 from conformer.report import page as page_module
 from conformer.report import write_report
-from conformer.search.result import Result
+from conformer.search.result import Result, run_of
 
 PICTURE = "document.getElementById('viewer').toDataURL()"
 RED_AND_PAINTED_PIXELS = """() => {
@@ -72,11 +72,11 @@ def test_the_molecule_is_drawn_and_follows_the_table(open_report, result):
         np.linalg.norm(xyz - xyz[0], axis=1) for xyz in (shown, result.conformers[2].coordinates)
     ]
     np.testing.assert_allclose(*lengths, atol=0.04)
-    assert np.all(signed_volumes(shown, result.run.molecule.stereocentres) > 0)
+    assert np.all(signed_volumes(shown, run_of(result).molecule.stereocentres) > 0)
 
     page.keyboard.press("ArrowDown")
     assert page.inner_text("[aria-selected=true] td") == "4"
-    assert page.inner_text("#command") == result.run.command
+    assert page.inner_text("#command") == run_of(result).command
 
 
 def test_the_mouse_turns_and_zooms_and_each_option_shows(open_report, result):
@@ -98,8 +98,8 @@ def test_the_mouse_turns_and_zooms_and_each_option_shows(open_report, result):
 
 def test_a_users_text_stays_text(open_report, result):
     text = "</title></script><script>console.log(1)</script><img src=x> $data &amp;"
-    outcome = replace(result.run.outcome, notices=(text,), gate=text)
-    page = open_report(Result(replace(result.run, title=text, command=text, outcome=outcome)))
+    outcome = replace(run_of(result).outcome, notices=(text,), gate=text)
+    page = open_report(Result(replace(run_of(result), title=text, command=text, outcome=outcome)))
     for selector in ("title", "h1", "#command", "#verdict", "#gate h2"):
         assert text in page.text_content(selector)
     assert page.locator("img").count() == 0

@@ -3,7 +3,7 @@ from dataclasses import replace
 from rich.console import Console
 
 from conformer.report.tables import closing_summary
-from conformer.search.result import Result
+from conformer.search.result import Result, run_of
 
 
 def printed(renderable, width=100):
@@ -14,7 +14,7 @@ def printed(renderable, width=100):
 
 
 def test_the_summary_gives_the_figures_and_the_folder(result):
-    text, outcome = printed(closing_summary(result, "runs/first")), result.run.outcome
+    text, outcome = printed(closing_summary(result, "runs/first")), run_of(result).outcome
     assert f"Energy {result.best.energy:.3f} kcal/mol" in text
     assert f"Secondary structure {result.best.secondary_structure}" in text
     assert f"Evaluations {outcome.evaluations:,}" in text
@@ -33,7 +33,7 @@ def test_an_infeasible_summary_shows_the_restraints_and_the_offenders(infeasible
 
 
 def test_markup_in_a_title_or_a_path_stays_text(result):
-    titled = Result(replace(result.run, title="[/bold] :smile:"))
+    titled = Result(replace(run_of(result), title="[/bold] :smile:"))
     text = printed(closing_summary(titled, "[red]runs"))
     assert "[/bold] :smile:" in text
     assert "[red]runs" in text

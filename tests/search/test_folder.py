@@ -14,7 +14,7 @@ import conformer
 from conformer.search import folder as folder_module
 from conformer.search.checkpoint import read_checkpoint, write_checkpoint
 from conformer.search.folder import RESULT_FILES, read_result, write_result
-from conformer.search.result import Result
+from conformer.search.result import Result, run_of
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "result-format-1"
 
@@ -76,7 +76,7 @@ def test_the_ensemble_is_superposed_and_the_trace_ends_at_the_best(result, folde
 
 def test_a_folder_reads_back_whole(result, folder, tmp_path):
     again = read_result(folder)
-    assert again.run.settings == result.run.settings
+    assert run_of(again).settings == run_of(result).settings
     np.testing.assert_array_equal(
         again.conformers[-1].coordinates, result.conformers[-1].coordinates
     )
@@ -86,7 +86,7 @@ def test_a_folder_reads_back_whole(result, folder, tmp_path):
 
 
 def test_a_users_own_potential_is_not_passed_off_as_the_force_field(result, tmp_path):
-    write_result(tmp_path, Result(replace(result.run, own_potential=True)))
+    write_result(tmp_path, Result(replace(run_of(result), own_potential=True)))
     assert "own potential" in (tmp_path / "best.pdb").read_text()
     assert read_result(tmp_path).summary()["own_potential"] is True
 
@@ -109,7 +109,7 @@ def test_stored_atoms_are_matched_by_name(result, folder):
 
 @pytest.mark.parametrize("title", ["=1+1", "+x", "-x", "@x", '<b>, "é"'])
 def test_a_title_stays_text_in_the_table(result, tmp_path, title):
-    write_result(tmp_path, Result(replace(result.run, title=title)))
+    write_result(tmp_path, Result(replace(run_of(result), title=title)))
     expected = title if title.startswith("<") else f"'{title}"
     assert {row["title"] for row in rows_of(tmp_path / "conformers.csv")} == {expected}
     assert read_result(tmp_path).title == title
@@ -122,7 +122,7 @@ def test_a_full_disk_leaves_the_earlier_result(result, folder, monkeypatch):
     before = contents(folder)
     monkeypatch.setattr(folder_module, "write_checkpoint", fail)
     with pytest.raises(conformer.InputError, match="No space left"):
-        write_result(folder, Result(replace(result.run, title="later")))
+        write_result(folder, Result(replace(run_of(result), title="later")))
     assert contents(folder) == before
 
 

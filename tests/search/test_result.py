@@ -10,7 +10,7 @@ from conformer.energy.settings import EnergySettings
 from conformer.peptide.molecule import build_molecule
 from conformer.peptide.notation import parse_sequence
 from conformer.search.outcome import Minimum, Outcome, Reading
-from conformer.search.result import make_result
+from conformer.search.result import make_result, run_of
 from conformer.search.settings import Settings
 from conformer.search.verdict import verdict, worst_offenders
 
@@ -127,7 +127,7 @@ def test_saving_to_a_bad_place_names_it(tmp_path):
     ],
 )
 def test_the_verdict_advises_where_the_best_was_found_once(changes, mood, words):
-    word = verdict(replace(helix("A").run.outcome, **changes))
+    word = verdict(replace(run_of(helix("A")).outcome, **changes))
     assert word.mood == mood
     assert words in word.text
 
@@ -139,7 +139,7 @@ def test_an_infeasible_result_names_its_worst_offenders_first(tmp_path):
         Reading("far", "angstrom", 12, 12, 9, 3, False),
     )
     result = helix("AAA", feasible=False, restraints=readings, clashes=("a clash",))
-    assert worst_offenders(result.run.outcome.minima[0]) == [
+    assert worst_offenders(run_of(result).outcome.minima[0]) == [
         "far is 9.000 Å, not 12.000 Å",
         "near is 6.500 Å, not 4.000 Å to 6.000 Å",
         "a clash",
