@@ -1,5 +1,6 @@
 """The command line. Commands import the heavy libraries only once they run."""
 
+import gc
 import logging
 import os
 import sys
@@ -62,4 +63,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.disable(logging.ERROR)  # Dask logs tracebacks for what is reported here in one line.
     tolerate_any_text()
-    sys.exit(run(sys.argv[1:]))
+    # Importing and compiling make millions of objects that stay. Scanning them again and again,
+    # and once more at the exit, would take a good part of a short run.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

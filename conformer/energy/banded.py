@@ -15,7 +15,8 @@ from conformer.energy.lanes import (
     where,
     zeros,
 )
-from conformer.energy.vectors import Floats, Indices, table
+from conformer.energy.vectors import table
+from conformer.peptide.geometry import Floats, Indices
 
 
 class Banded(NamedTuple):

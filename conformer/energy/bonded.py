@@ -13,19 +13,8 @@ from conformer.energy.lanes import (
     total,
     zeros,
 )
-from conformer.energy.vectors import (
-    Floats,
-    Indices,
-    Vector,
-    add_at,
-    at,
-    bend,
-    dihedral,
-    dot,
-    minus,
-    plus,
-    times,
-)
+from conformer.energy.vectors import Vector, add_at, at, bend, dihedral, dot, minus, plus, times
+from conformer.peptide.geometry import Floats, Indices
 
 
 @routine

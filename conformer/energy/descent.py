@@ -25,7 +25,7 @@ from conformer.energy.stepping import (
     take_step,
     vector_length,
 )
-from conformer.energy.vectors import Floats, Indices
+from conformer.peptide.geometry import Floats, Indices
 
 RUNNING, CONVERGED, KNOWN, HOPELESS, UNFINISHED, _AIMING = range(6)
 
@@ -38,7 +38,7 @@ _FLEXIBLE_SCALE, _RIGID_SCALE = 0.6, 1.4
 # steps, which a closure or a restraint doubles.
 _RIGID_FALL, _RIGID_STEPS = 2.0, 8
 # The energy is taken to fall by at most this multiple of the expected fall, plus these kcal/mol.
-_CAUTION, _FLEXIBLE_ALLOWANCE, _RIGID_ALLOWANCE = 3.5, 1.2, 12.0
+_CAUTION, _FLEXIBLE_ALLOWANCE, _RIGID_ALLOWANCE = 4.5, 1.2, 12.0
 _MATCHING_FALL, _MATCHING_ANGLE = 0.7, 0.28
 _MOST_BACKTRACKS, _MOST_ROUNDS = 4, 10
 

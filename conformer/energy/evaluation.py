@@ -14,11 +14,8 @@ from conformer.energy.lanes import (
 )
 from conformer.energy.nonbonded import pair_energy, scaled_pair_energy
 from conformer.energy.solvation import Born, born_scratch, solvation_energy
-from conformer.energy.vectors import (
-    Floats,
-    put,
-    table,
-)
+from conformer.energy.vectors import put, table
+from conformer.peptide.geometry import Floats
 
 # The force field itself; with the steric walls; and with the walls and the pairs in single
 # precision, which is good to about 1e-4 kcal/mol.

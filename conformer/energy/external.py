@@ -10,8 +10,8 @@ import openmm
 from numpy.typing import ArrayLike
 
 from conformer.energy.system import ANGSTROM_PER_NM, KJ_PER_KCAL
-from conformer.energy.vectors import Floats
 from conformer.errors import InputError
+from conformer.peptide.geometry import Floats
 
 EnergyFunction = Callable[[Floats], tuple[float, ArrayLike]]
 

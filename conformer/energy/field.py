@@ -9,7 +9,8 @@ from conformer.energy.lanes import (
     WIDTH,
     padded,
 )
-from conformer.energy.vectors import Floats, Indices, as_table
+from conformer.energy.vectors import as_table
+from conformer.peptide.geometry import Floats, Indices
 
 # A pair's Lennard-Jones energy is (REPULSION / r**12 - ATTRACTION / r**6) / 6, and LIMIT is its
 # least distance. Within the two squared distances it feels its wall, and counts as a contact.

@@ -12,19 +12,8 @@ import numpy as np
 from conformer.energy.bonded import measure_dihedral
 from conformer.energy.compilation import inline, kernel, routine
 from conformer.energy.field import columns
-from conformer.energy.vectors import (
-    Floats,
-    Indices,
-    Vector,
-    add_at,
-    at,
-    cross,
-    dot,
-    minus,
-    plus,
-    put,
-    times,
-)
+from conformer.energy.vectors import Vector, add_at, at, cross, dot, minus, plus, put, times
+from conformer.peptide.geometry import Floats, Indices
 from conformer.peptide.tree import TorsionTree
 
 

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from conformer.energy.model import Model
 from conformer.energy.parameters import read_field
 from conformer.energy.springs import fixed_springs
 from conformer.energy.stepping import STATUS, Descent, blank_descent
-from conformer.energy.vectors import Floats, Indices
+from conformer.peptide.geometry import Floats, Indices
 from conformer.peptide.molecule import Molecule
 
 NOTHING_KNOWN = np.zeros((0, 1))
@@ -122,6 +123,10 @@ class Minimiser:
     def __reduce__(self) -> tuple[Any, ...]:
         return Minimiser, self._arguments
 
+    def load_kernels(self) -> None:
+        """Compile or load them now, and not at their first use."""
+        _ = self.model.calculator, self._compiled_descend
+
     def evaluate(self, x: Floats, mode: int = ROUGH) -> Evaluated:
         """One evaluation of a (3, atoms) structure, in the `mode` of the goal that will follow."""
         compiled = _evaluated(self.model.calculator, x, mode)
@@ -136,16 +141,16 @@ class Minimiser:
             verdict = self._descend(goal.known, start.energy, 0.0)
         else:
             verdict = self._descend_externally(descent, start, goal)
-        status = descent.status[0]
+        energy, wall, overlap, evaluations, match = self._thread.outcome.item()
         return End(
             descent.accepted[:3, : self._atom_count].copy(),
             descent.angles.copy(),
-            float(status["energy"]),
-            float(status["wall"]),
-            float(status["overlap"]),
-            int(status["evaluations"]),
+            energy,
+            wall,
+            overlap,
+            evaluations,
             Verdict(verdict),
-            int(status["match"]) if verdict == core.KNOWN else -1,
+            match if verdict == core.KNOWN else -1,
         )
 
     def _try(self, evaluated: Evaluated) -> None:
@@ -199,9 +204,11 @@ class Minimiser:
     def _descend(self, known: Floats, energy: float, pause_below: float) -> int:
         known = np.ascontiguousarray(known, dtype=np.float64)
         arguments = self._landscape, self._descent(), known, float(energy), pause_below
-        if not hasattr(self._thread, "descend"):
-            self._thread.descend = specialised(descend, *arguments)
-        return self._thread.descend(*arguments)
+        return self._compiled_descend(*arguments)
+
+    @cached_property
+    def _compiled_descend(self) -> Callable[..., int]:
+        return specialised(descend, self._landscape, self._descent(), NOTHING_KNOWN, 0.0, 0.0)
 
     def _descent(self) -> Descent:
         """This thread's scratch space."""
@@ -210,4 +217,6 @@ class Minimiser:
             self._thread.descent = blank_descent(
                 field, tree, springs, restraints.atoms.shape[1], len(periods)
             )
+            read_out = ["energy", "wall", "overlap", "evaluations", "match"]
+            self._thread.outcome = self._thread.descent.status[read_out]
         return self._thread.descent

@@ -12,8 +12,8 @@ from conformer.energy.parameters import read_field
 from conformer.energy.settings import EnergySettings
 from conformer.energy.sterics import Sterics
 from conformer.energy.system import create_system
-from conformer.energy.vectors import Floats
 from conformer.errors import InputError
+from conformer.peptide.geometry import Floats
 from conformer.peptide.molecule import Molecule
 
 

@@ -34,7 +34,6 @@ from conformer.energy.lanes import (
     zeros,
 )
 from conformer.energy.vectors import (
-    Floats,
     Vector,
     add_at,
     at,
@@ -46,6 +45,7 @@ from conformer.energy.vectors import (
     times,
     totals,
 )
+from conformer.peptide.geometry import Floats
 
 MARGIN = 0.02  # The wall's force builds up over this distance outside the limit.
 WALL_FORCE = 60.0
@@ -59,10 +59,16 @@ def squared_length(a: Vector) -> Lanes:
 
 @inline
 def _walled_pair(
-    distance: Lanes, limit: Lanes, charges: Lanes, repulsion: Lanes, attraction: Lanes
+    distance: Lanes,
+    inverse: Lanes,
+    limit: Lanes,
+    charges: Lanes,
+    repulsion: Lanes,
+    attraction: Lanes,
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Six times the Lennard-Jones energy, the Coulomb energy, the wall's energy, and -dE/dr."""
-    inverse = 1.0 / larger(distance, limit)
+    if distance < limit:
+        inverse = where(distance < limit, 1.0 / limit, inverse)
     sixth = (inverse * inverse) * (inverse * inverse) * (inverse * inverse)
     vdw, coulomb = (repulsion * sixth - attraction) * sixth, charges * inverse
     force = (vdw + repulsion * sixth * sixth + coulomb) * inverse
@@ -104,6 +110,7 @@ def _take_touching(
             store(row, 0, j, where(near, 0.0, inverse))
             vdw, coulomb, wall, force = _walled_pair(
                 squared * inverse,
+                inverse,
                 limit,
                 terms.charges[0, i] * load(terms.charges, 0, j),
                 load(pairs, kind + REPULSION, j),
@@ -164,6 +171,7 @@ def scaled_pair_energy(
         distance, limit = squared * inverse, where(255 * walls, load(values, LIMIT, k), -MARGIN)
         vdw, coulomb, wall, force = _walled_pair(
             distance,
+            inverse,
             limit,
             load(values, LIMIT + 1, k),
             load(values, REPULSION, k),

@@ -21,7 +21,8 @@ from conformer.energy.nonbonded import MARGIN
 from conformer.energy.settings import EnergySettings
 from conformer.energy.sterics import Sterics
 from conformer.energy.system import ANGSTROM_PER_NM, KJ_PER_KCAL, debye_kappa
-from conformer.energy.vectors import Floats, Indices, as_table, table
+from conformer.energy.vectors import as_table, table
+from conformer.peptide.geometry import Floats, Indices
 
 # Coulomb's constant in kJ nm / mol: NonbondedForce's, and the older one of the implicit solvents.
 _COULOMB, _BORN_COULOMB = 138.93545764438198, 138.935485

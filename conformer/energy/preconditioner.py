@@ -27,8 +27,6 @@ from conformer.energy.lanes import (
 )
 from conformer.energy.nonbonded import MARGIN, WALL_FORCE, squared_length
 from conformer.energy.vectors import (
-    Floats,
-    Indices,
     Vector,
     add_at,
     at,
@@ -41,6 +39,7 @@ from conformer.energy.vectors import (
     put,
     times,
 )
+from conformer.peptide.geometry import Floats, Indices
 
 # In kcal/mol and angstrom. A repulsion steepens along a step, so contacts count for a little more
 # than their curvature, and twice as much again for a single atom, since its partner moves too.

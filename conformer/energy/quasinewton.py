@@ -14,7 +14,7 @@ from conformer.energy.lanes import (
     zeros,
 )
 from conformer.energy.preconditioner import Curvature
-from conformer.energy.vectors import Floats
+from conformer.peptide.geometry import Floats
 
 MEMORY = 10
 # Rows of the table: a ring of steps, a ring of the gradient's changes, and then single vectors.

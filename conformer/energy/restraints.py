@@ -12,7 +12,8 @@ import numpy as np
 from conformer.energy.bonded import measure_dihedral
 from conformer.energy.compilation import inline, routine
 from conformer.energy.field import Terms, columns
-from conformer.energy.vectors import Floats, add_at, at, dot, minus, times
+from conformer.energy.vectors import add_at, at, dot, minus, times
+from conformer.peptide.geometry import Floats
 
 DISTANCE_STIFFNESS = 100.0  # kcal/mol per square angstrom
 DIHEDRAL_STIFFNESS = 400.0  # kcal/mol per square radian

@@ -31,7 +31,6 @@ from conformer.energy.lanes import (
     zeros,
 )
 from conformer.energy.vectors import (
-    Floats,
     add_at,
     add_to_block,
     at,
@@ -43,6 +42,7 @@ from conformer.energy.vectors import (
     table,
     totals,
 )
+from conformer.peptide.geometry import Floats
 
 OFFSET = 0.09
 PROBE = 1.4

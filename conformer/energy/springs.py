@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from conformer.energy.field import Field, Terms
 from conformer.energy.preconditioner import Springs
 from conformer.energy.restraints import DIHEDRAL_STIFFNESS, DISTANCE_STIFFNESS
-from conformer.energy.vectors import Floats, Indices
+from conformer.peptide.geometry import Floats, Indices
 from conformer.peptide.molecule import Molecule
 
 _FROZEN = 1e15

@@ -38,7 +38,8 @@ from conformer.energy.quasinewton import (
     first_atom,
     remember,
 )
-from conformer.energy.vectors import Floats, at, plus, put, table, times
+from conformer.energy.vectors import at, plus, put, table, times
+from conformer.peptide.geometry import Floats
 
 _LONGEST_TURN, _LONGEST_SHIFT = 0.5, 0.2
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conformer.energy.settings import STERIC_RULES, EnergySettings
-from conformer.energy.vectors import Floats, Indices
 from conformer.errors import InputError
+from conformer.peptide.geometry import Floats, Indices
 from conformer.peptide.molecule import Molecule
 from conformer.peptide.tree import neighbour_lists
 

@@ -7,7 +7,7 @@ import math
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from conformer.energy.access import load, peek, poke, store
 from conformer.energy.compilation import inline
@@ -19,9 +19,8 @@ from conformer.energy.lanes import (
     spread,
     total,
 )
+from conformer.peptide.geometry import Floats
 
-Floats: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.intp]
 Vector: TypeAlias = tuple[Lanes, Lanes, Lanes]
 
 _CACHE_LINE = 8 * WIDTH

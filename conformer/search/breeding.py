@@ -16,11 +16,11 @@ from conformer.search.population import POPULATION_SIZE
 from conformer.search.settings import Settings
 
 NO_PARENT = -1
-_BROOD = 32
+_LEAST_BROOD, _LARGEST_BROOD = 24, 128
 # In kcal/mol. Parents are drawn by a Boltzmann weight, and tire by `_WEAR` for as many children as
 # the molecule has choices. A child is of no use this far above the best, or above its parent.
 _WARMTH, _WEAR = 1.5, 1.0
-_ABOVE_BEST, _ABOVE_PARENT = 10.0, 4.5
+_ABOVE_BEST, _ABOVE_PARENT = 10.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,12 @@ class Breeding:
 
     def propose(self, state: State) -> list[Candidate]:
         random = Random(int(state.rng.integers(2**63)))
-        population, count = state.population, _BROOD * math.ceil(self.moves.size / 64)
+        population, count = (
+            state.population,
+            min(max(self.moves.size, _LEAST_BROOD), _LARGEST_BROOD),
+        )
         if not population:
-            starts = np.array([self.moves.start(random) for _ in range(count)])
-            return [Candidate(angles, None, NO_PARENT) for angles in starts]
+            return [Candidate(self.moves.start(random), None, NO_PARENT) for _ in range(count // 2)]
         ranks = random.choices(range(len(population)), self._weights(state), k=count)
         np.add.at(state.memory["children"], ranks, 1)
         candidates = [

@@ -8,8 +8,7 @@ import numpy as np
 from conformer.energy.field import Terms
 from conformer.energy.model import Model
 from conformer.energy.restraints import restraint_terms
-from conformer.energy.vectors import Floats
-from conformer.peptide.geometry import dihedrals, signed_volumes, wrap
+from conformer.peptide.geometry import Floats, dihedrals, signed_volumes, wrap
 from conformer.peptide.restraints import Restraints
 from conformer.peptide.tree import neighbour_lists
 from conformer.search.outcome import Reading

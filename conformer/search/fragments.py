@@ -11,12 +11,13 @@ from random import Random
 
 import numpy as np
 
-from conformer.energy.vectors import Floats
+from conformer.peptide.geometry import Floats
 
 Basins = tuple[tuple[float, float, float], ...]  # Phi and psi in radians, and a weight.
 
-_SIZE, _NEAREST = 1500, 25
+_SIZE, _NEAREST = 1500, 30
 _LEVER = 2.5  # The angstrom that a turn of the next residue by one radian counts for.
+_GRID = 0.2  # Radians. Rounding to it lets a parent and its kin share their look-ups.
 _WIDTH = math.radians(14)
 # The length of N-CA, CA-C and C-N, and the angle at the second atom of each.
 _BACKBONE = ((1.46, 111.0), (1.53, 116.5), (1.335, 122.5))
@@ -67,15 +68,17 @@ def similar_ends(
     kinds: tuple[Basins, ...], angles: Sequence[Sequence[float]], random: Random
 ) -> list[list[float]]:
     """Phi and psi of a fragment that differs from `angles`, but ends in nearly the same place."""
+    rounded = tuple(round(angle / _GRID) for residue in angles for angle in residue)
+    fragments = _alternatives(kinds, rounded)
+    return fragments[random.randrange(len(fragments))].tolist()
+
+
+@lru_cache(maxsize=4096)
+def _alternatives(kinds: tuple[Basins, ...], rounded: tuple[int, ...]) -> Floats:
     fragments, placed, half_squares = _library(kinds)
-    distances = half_squares - np.einsum("ij,j->i", placed, placements(np.array(angles)))
-    nearest = np.argpartition(distances, _NEAREST)[:_NEAREST].tolist()
-    for _ in range(10):
-        fragment = fragments[random.choice(nearest)].tolist()
-        if any(
-            math.cos(new - old) < 0.4
-            for residue in zip(fragment, angles, strict=True)
-            for new, old in zip(*residue, strict=True)
-        ):
-            break
-    return fragment
+    angles = _GRID * np.reshape(rounded, (-1, 2))
+    nearest = fragments[
+        np.argpartition(half_squares - placed @ placements(angles), _NEAREST)[:_NEAREST]
+    ]
+    differs = (np.cos(nearest - angles) < 0.4).any(axis=(1, 2))
+    return nearest[differs] if differs.any() else nearest

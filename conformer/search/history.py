@@ -1,8 +1,9 @@
 """The record of a run's populations, from which follow its restarts and its end.
 
-A population grows from unrelated starts until it stalls, and then a new one takes its place. That
-several of them reach the same lowest energy is the evidence of convergence. A last population, the
-survey, is made of the lowest minima of all, and fills in the ensemble.
+A population grows from unrelated starts until it stalls. After every second one comes a merger: a
+population of the best that all of them have reached, in which their parts can combine. That several
+unrelated populations reach the same lowest energy is the evidence of convergence. A last
+population, the survey, is made of the lowest minima of all, and fills in the ensemble.
 """
 
 import math
@@ -12,12 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from conformer.energy.vectors import Floats
 from conformer.engine.problem import Point
+from conformer.peptide.geometry import Floats
 
-EXPLORING, SURVEYING, SURVEYED = range(3)
+EXPLORING, MERGING, SURVEYING, SURVEYED = range(4)
 SAME_BEST = 0.05
+_STARTS_TO_A_MERGER = 2
 _CONFIRMATIONS = 3
+# A population ends after this many candidates without improvement, for each of the molecule's
+# choices. Many short ones beat a few long ones, so it gets fewer if it is `_FAR` kcal/mol above the
+# best, or has arrived where an earlier one ended.
+_PATIENCE, _MERGER_PATIENCE, _FAR_PATIENCE, _REPEAT_PATIENCE = 7, 10, 1.5, 3
+_FAR = 2.0
 
 
 @dataclass
@@ -27,7 +34,7 @@ class History:
     Attributes
     ----------
     finishes : (populations, 2)
-        The best energy and violation of each population that has ended.
+        The best energy and violation of each unrelated population that has ended.
     tried, stalled, energy, violation
         The current population: its candidates in all and since it last improved, and its best.
     survey_end
@@ -51,8 +58,10 @@ class History:
     def write(self, memory: MutableMapping[str, np.ndarray]) -> None:
         memory.update({f"history.{name}": np.asarray(value) for name, value in vars(self).items()})
 
-    def note(self, leader: Point, tried: int) -> None:
+    def note(self, leader: Point | None, tried: int) -> None:
         """Take in a generation of `tried` candidates, after which `leader` is the best member."""
+        if leader is None:
+            return
         self.tried += tried
         self.stalled += tried
         if leader.violation < 0.98 * self.violation or (
@@ -60,31 +69,47 @@ class History:
         ):
             self.stalled, self.energy, self.violation = 0, leader.f, leader.violation
 
+    def has_stalled(self, best: Point | None, size: int) -> bool:
+        """Whether the current population is to end. `best` is the whole run's."""
+        patience: float = _PATIENCE
+        if self.phase == MERGING:
+            patience = _MERGER_PATIENCE
+        elif best is not None and best.feasible and self.energy > best.f + _FAR:
+            patience = _FAR_PATIENCE
+        elif any(abs(energy - self.energy) < 0.02 for energy in self.finishes[:, 0].tolist()):
+            patience = _REPEAT_PATIENCE
+        return self.stalled >= patience * size
+
     def finish(self) -> None:
-        """End the current population."""
+        """End the current population, and choose the kind of the next."""
         self.finishes = self._all_finishes()
+        is_due = self.phase == EXPLORING and len(self.finishes) % _STARTS_TO_A_MERGER == 0
+        self.phase = MERGING if is_due else EXPLORING
         self.tried, self.stalled, self.energy, self.violation = 0, 0, math.inf, math.inf
 
     def tally(self, best: Point | None) -> tuple[int, int]:
-        """How many populations there have been, and how many of them reached `best`."""
+        """How many unrelated populations there have been, and how many of them reached `best`."""
         if best is None:
             return 0, 0
         energies, violations = self._all_finishes().T
+        if not len(energies):  # The budget ended before any minimum was reached.
+            return 1, 1
         reached = violations <= 1.02 * best.violation
         if best.feasible:
             reached &= energies <= best.f + 1.5 * SAME_BEST
-        return max(len(reached), 1), max(int(reached.sum()), 1)
+        return len(reached), int(reached.sum())
 
     def has_converged(self, best: Point | None, size: int) -> bool:
         """Whether the best is confirmed, or enough populations have failed to confirm it.
 
-        A wide funnel can catch three populations in a row, so there is a least number too. Both
-        limits fall for a long chain of `size` choices, whose populations take much longer.
+        A wide funnel can catch many populations in a row, so there is a least number too. It falls
+        for a long chain of `size` choices, whose populations take much longer.
         """
         starts, finds = self.tally(best)
-        least, most = min(max(400 // size, 3), 12), min(max(900 // size, 3), 30)
-        return starts >= most or (starts >= least and finds >= _CONFIRMATIONS)
+        least = max(min(700 // size, 2 * size), 4)
+        return starts >= (least if finds >= _CONFIRMATIONS else 3 * least)
 
     def _all_finishes(self) -> Floats:
-        current = [[self.energy, self.violation]]
-        return np.vstack([self.finishes, current]) if self.tried else self.finishes
+        if self.tried and self.phase == EXPLORING:
+            return np.vstack([self.finishes, [[self.energy, self.violation]]])
+        return self.finishes

@@ -5,8 +5,8 @@ from collections.abc import MutableMapping
 
 import numpy as np
 
-from conformer.energy.vectors import Floats, Indices
 from conformer.engine.problem import Point
+from conformer.peptide.geometry import Floats, Indices
 from conformer.search.problem import TorsionProblem
 from conformer.search.settings import Settings
 from conformer.search.space import TorsionSpace

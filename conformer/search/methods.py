@@ -3,41 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from conformer.engine import gates
 from conformer.engine.cqa import CQA
-from conformer.engine.methods import named_method
+from conformer.engine.methods import GATES, named_method
 from conformer.engine.parts import Gate, Method
 from conformer.engine.problem import Point, Problem
 from conformer.engine.state import State
 from conformer.search.breeding import NO_PARENT, Breeding
+from conformer.search.novelty import NoveltyGate
 from conformer.search.population import Population
 from conformer.search.refinement import Refiner
 from conformer.search.settings import Settings
 
 _PAPER_ALLOWANCE = 100  # The FSM paper's budget for one refinement of a trigonometric objective.
 _ARCHIVE_SIZE = 2_000
-_DEEP = 12.0  # Angstrom of overlap, summed over the pairs.
-_GATES: dict[str, Gate] = {
-    "fsm": gates.FeasibilityGate(gates.fsm_general),
-    "fsm-ac": gates.FeasibilityGate(gates.fsm_active),
-    "fsm-ic": gates.FeasibilityGate(gates.fsm_inactive),
-    "zero-crossing": gates.ZeroCrossingGate(),
-    "derivative-sign": gates.DerivativeSignGate(),
-}
-
-
-@dataclass(frozen=True)
-class ClashGate:
-    """Spares the deepest tenth of the candidates, if they lie deep in the infeasible region.
-
-    That is the aim of FSM's Algorithm 5. A peptide's violation is a distance and tells the depth
-    directly, so there is no need to estimate it with an SVM, which costs more than a refinement.
-    """
-
-    def admit(self, points: Sequence[Point], state: State) -> list[bool]:
-        depths = sorted(point.violation for point in points)
-        limit = max(depths[9 * (len(depths) - 1) // 10], _DEEP)
-        return [point.violation <= limit for point in points]
 
 
 @dataclass(frozen=True)
@@ -54,8 +32,8 @@ class ChildrenOnly:
 
 def gate_name(settings: Settings) -> str:
     if settings.method == "auto":
-        return "fsm-ic" if settings.preset else "clash"
-    return settings.method if settings.method in _GATES else "none"
+        return "fsm-ic" if settings.preset else "novelty"
+    return "none" if settings.method in ("sma", "cqa") else settings.method
 
 
 def paper_method(settings: Settings, problem: Problem) -> Method:
@@ -69,7 +47,7 @@ def peptide_method(
 ) -> Method:
     """The peptide's own variation, survival and refiner, with the gate or model step named."""
     name = settings.method
-    gate = ClashGate() if name == "auto" else _GATES.get(name, gates.Constant(True))
+    gate = NoveltyGate(refiner.problem.space) if name == "auto" else GATES.get(name, GATES["sma"])
     return Method(
         variation=breeding,
         gate=ChildrenOnly(gate),

@@ -8,9 +8,8 @@ from random import Random
 
 import numpy as np
 
-from conformer.energy.vectors import Floats
 from conformer.engine.problem import Point
-from conformer.peptide.geometry import rotation
+from conformer.peptide.geometry import Floats, rotation
 from conformer.search.fragments import similar_ends
 from conformer.search.sites import PHI, PSI, Site, residue_sites
 from conformer.search.space import TorsionSpace
@@ -56,8 +55,8 @@ class Moves:
             self.extend_run: 1.0,
             self.shift_register: 0.8,
             self.shake: 0.5,
-            self.cross: 2.5,
-            self.cross_side_chains: 2.0 * share * len(self._rotamers),
+            self.cross: 1.8,
+            self.cross_side_chains: 1.5 * share * len(self._rotamers),
             self.turn_side_chains: 7.0 * share * len(self._rotamers),
             self.isomerise: 2.0 * share * len(self._switches),
             self.pucker: 3.0 * share * len(self._rings),
@@ -111,6 +110,7 @@ class Moves:
                 angles[which] = child.angles[place] + offset
         fragment = similar_ends(tuple(site.basins for site in sites), current, child.random)
         for site, angles in zip(sites, fragment, strict=True):
+            self._draw_rotamers(child, site, 0.1)
             for which, (place, offset) in site.backbone.items():
                 child.angles[place] = angles[which] - offset
 
@@ -166,6 +166,8 @@ class Moves:
             others = [r for r in rotamers if math.cos(r - current) < 0.8] or rotamers
             self._draw_rotamers(child, site, 0.4)
             child.angles[place] = child.random.gauss(child.random.choice(others), _ROTAMER_WIDTH)
+            if child.random.random() < 0.3:  # A hydrogen bond can hold it far from any rotamer.
+                child.angles[place] = current + child.random.uniform(1, math.tau - 1)
 
     def isomerise(self, child: Child) -> None:
         """Switch the bond before a proline between cis and trans."""

@@ -16,7 +16,8 @@ class Progress:
     evaluations: int
     budget: int
     energy: float | None
-    times_found: int
+    starts: int
+    finds: int
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from conformer.energy.minimiser import End, Goal, Verdict
-from conformer.energy.vectors import Floats
+from conformer.peptide.geometry import Floats
 from conformer.search.outcome import Minimum
 from conformer.search.problem import TorsionProblem
 from conformer.search.refinement import Refiner

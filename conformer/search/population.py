@@ -7,16 +7,17 @@ import numpy as np
 
 from conformer.engine.problem import Point
 from conformer.engine.ranking import feasibility_rules
-from conformer.engine.state import State
-from conformer.search.history import EXPLORING, SAME_BEST, SURVEYED, SURVEYING, History
+from conformer.engine.state import State, pack_points, unpack_points
+from conformer.search.history import EXPLORING, MERGING, SAME_BEST, SURVEYED, SURVEYING, History
 from conformer.search.ledger import Ledger
+from conformer.search.novelty import TRIED
 from conformer.search.problem import TorsionProblem
 from conformer.search.settings import Settings
 
-POPULATION_SIZE = 20
+POPULATION_SIZE = 16
 # Members keep this distance, in radians over the backbone; side chains count for much less.
 _NICHE, _SIDE_CHAIN_WEIGHT = 1.3, 0.3
-_PATIENCE = 18  # Candidates without improvement, for each of the molecule's choices.
+_WINNERS = 3  # What each population hands on to the mergers.
 _SURVEY_SHARE, _SURVEY_SIZE, _SURVEY_NICHE, _SURVEY_CHILDREN = 0.15, 100, 0.15, 30
 
 
@@ -33,12 +34,6 @@ class Population:
 
     def __init__(self, problem: TorsionProblem, settings: Settings, size: int) -> None:
         self.problem, self.settings, self.size = problem, settings, size
-        torsions = problem.space.torsions
-        self._symmetry = np.array([torsion.symmetry for torsion in torsions])
-        weights = np.array(
-            [_SIDE_CHAIN_WEIGHT if t.name.startswith("chi") else 1 for t in torsions]
-        )
-        self._weights = np.tile(weights * (self._symmetry < 3) / self._symmetry, 2)
 
     def select(self, offspring: Sequence[Point], state: State) -> list[Point]:
         history = History.read(state.memory)
@@ -47,6 +42,8 @@ class Population:
         members = [member for member in members if member.point.converged]
         if history.phase == SURVEYING:
             members = self._survey(members, history, state)
+        elif history.phase == SURVEYED:  # Only the rest of a budget is left to spend.
+            members = self._distinct(members, _NICHE)[:POPULATION_SIZE]
         else:
             members = self._explore(members, len(offspring), history, state)
         history.write(state.memory)
@@ -59,7 +56,7 @@ class Population:
     def reopen(self, state: State) -> None:
         """Let a run whose budget has grown explore again, and survey at its new end."""
         history = History.read(state.memory)
-        if history.phase != EXPLORING:
+        if history.phase in (SURVEYING, SURVEYED):
             history.phase, state.population, state.memory["children"] = EXPLORING, [], np.zeros(0)
             history.write(state.memory)
 
@@ -67,27 +64,41 @@ class Population:
         self, members: list[Member], tried: int, history: History, state: State
     ) -> list[Member]:
         members, evaluator = self._distinct(members, _NICHE)[:POPULATION_SIZE], state.evaluator
-        if members:
-            history.note(members[0].point, tried)
+        history.note(members[0].point if members else None, tried)
         is_time = evaluator.count >= (1 - _SURVEY_SHARE) * evaluator.budget
-        if history.stalled >= _PATIENCE * self.size:
+        if history.has_stalled(evaluator.best, self.size):
             history.finish()
-            members = []
+            winners = self._add_winners(members[:_WINNERS], state)
+            members = winners if history.phase == MERGING else []
+            state.memory.pop(TRIED, None)
             has_budget = self.settings.max_evals is not None
             is_time |= not has_budget and history.has_converged(evaluator.best, self.size)
-        if not is_time or history.phase == SURVEYED:
+        if not is_time:
             return members
         ledger = Ledger(state.memory, self.problem.space)
         lowest = [
             ledger.point(row, self.problem)
             for row in ledger.ensemble(self.settings)[0][:_SURVEY_SIZE]
         ]
+        history.finish()
         if not (lowest and lowest[0].feasible):
             history.phase = SURVEYED
             return members
-        history.finish()
         history.phase, history.survey_end = SURVEYING, evaluator.count / (1 - _SURVEY_SHARE)
         return [Member(point, 0) for point in lowest]
+
+    def _add_winners(self, members: list[Member], state: State) -> list[Member]:
+        """Return the best distinct members of all the populations that have ended."""
+        stored = {
+            name.removeprefix("winners."): array
+            for name, array in state.memory.items()
+            if name.startswith("winners.")
+        }
+        points = [*(unpack_points(stored) if stored else ()), *(m.point for m in members)]
+        winners = self._distinct([Member(point, 0) for point in points], _NICHE)[:POPULATION_SIZE]
+        packed = pack_points([winner.point for winner in winners])
+        state.memory.update({f"winners.{name}": array for name, array in packed.items()})
+        return winners
 
     def _survey(self, members: list[Member], history: History, state: State) -> list[Member]:
         count, lead = state.evaluator.count, state.population[0].f
@@ -106,10 +117,9 @@ class Population:
         if not members:
             return []
         members.sort(key=lambda member: feasibility_rules(member.point))
-        angles = np.array([member.point.x for member in members]) * self._symmetry
-        circle = np.hstack([np.cos(angles), np.sin(angles)]) * self._weights
-        products = np.einsum("ik,jk->ij", circle, circle)
-        crowds = np.triu(2 * (products[0, 0] - products) < niche**2, 1)
+        space = self.problem.space
+        embedded = space.embed([member.point for member in members], _SIDE_CHAIN_WEIGHT)
+        crowds = np.triu(space.within(niche, embedded, embedded), 1)
         cleared = np.zeros(len(members), dtype=bool)
         for k in np.flatnonzero(crowds.any(axis=1)).tolist():
             if not cleared[k]:

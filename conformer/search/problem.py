@@ -7,7 +7,6 @@ import numpy as np
 
 from conformer.energy.minimiser import Evaluated
 from conformer.energy.model import Model
-from conformer.energy.vectors import Floats, Indices
 from conformer.engine.problem import (
     NO_VALUES,
     Candidate,
@@ -17,6 +16,7 @@ from conformer.engine.problem import (
     Summary,
     Values,
 )
+from conformer.peptide.geometry import Floats, Indices
 from conformer.search.conditions import DISTANCE_TOLERANCE, Conditions
 from conformer.search.space import TorsionSpace
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from conformer.energy.minimiser import End, Evaluated, Goal, Minimiser, Verdict
-from conformer.energy.vectors import Floats
 from conformer.engine.evaluator import Evaluator
 from conformer.engine.parts import Refinement
 from conformer.engine.problem import Candidate, Point
 from conformer.engine.sqp import SQP
 from conformer.engine.state import State
+from conformer.peptide.geometry import Floats
 from conformer.search.ledger import Ledger
 from conformer.search.problem import TorsionProblem
 from conformer.search.settings import Settings

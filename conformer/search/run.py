@@ -61,6 +61,7 @@ class Runner:
         """Search until the end or until asked to stop, and save every `interval` seconds."""
         saved_at = time.monotonic()
         try:
+            self.search.load_kernels()
             while not (self.search.finished or stop):
                 began = time.monotonic()
                 self.search.step(lambda tasks: spread.run(tasks, stop.poll))

@@ -7,12 +7,12 @@ import numpy as np
 
 from conformer.energy.minimiser import Evaluated, Minimiser
 from conformer.energy.model import Model
-from conformer.energy.vectors import Floats
 from conformer.engine import loop
 from conformer.engine.problem import Candidate
 from conformer.engine.ranking import feasibility_rules
 from conformer.engine.state import restore, snapshot
 from conformer.errors import InputError
+from conformer.peptide.geometry import Floats
 from conformer.peptide.restraints import Restraints, resolve_restraints
 from conformer.search.breeding import NO_PARENT, Breeding
 from conformer.search.conditions import Conditions
@@ -82,6 +82,11 @@ class Search:
     def finished(self) -> bool:
         return loop.finished(self.method, self.state)
 
+    def load_kernels(self) -> None:
+        """Compile or load the kernels now, and not within the first generation."""
+        self.space.structure(np.zeros(self.space.box.size), None)
+        self.worker.minimiser.load_kernels()
+
     def step(self, run_tasks: RunTasks | None = None) -> None:
         """Advance by one generation. `run_tasks` must return what `worker` would."""
         self._run_tasks = run_tasks or self.worker
@@ -93,7 +98,7 @@ class Search:
     def progress(self) -> Progress:
         evaluator = self.state.evaluator
         energy = evaluator.best.f if evaluator.best and evaluator.best.feasible else None
-        return Progress(evaluator.count, self.budget, energy, self._tally()[1])
+        return Progress(evaluator.count, self.budget, energy, *self._tally())
 
     def snapshot(self) -> dict[str, Any]:
         """The state, as arrays and values that JSON can hold."""

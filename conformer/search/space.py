@@ -1,9 +1,11 @@
 """The torsions that a search varies, and the structures that they describe."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conformer.energy.kinematics import (
     blank_frames,
@@ -12,9 +14,9 @@ from conformer.energy.kinematics import (
     torsion_gradient,
 )
 from conformer.energy.minimiser import distinguishing_dihedrals
-from conformer.energy.vectors import Floats, Indices
-from conformer.engine.problem import Box
+from conformer.engine.problem import Box, Point
 from conformer.errors import InputError
+from conformer.peptide.geometry import Floats, Indices
 from conformer.peptide.molecule import Molecule
 from conformer.peptide.restraints import Restraints
 
@@ -51,6 +53,9 @@ class TorsionSpace:
             )
         self.torsions = [molecule.torsions[k] for k in self.searched]
         self.box = Box([-math.pi] * len(self.searched), [math.pi] * len(self.searched), True)
+        self._symmetry = np.array([torsion.symmetry for torsion in self.torsions], np.float32)
+        self._radii = (self._symmetry < 3) / self._symmetry
+        self._is_chi = np.array([torsion.name.startswith("chi") for torsion in self.torsions])
         self.periods = distinguishing_dihedrals(molecule)[1]
         self.built = self.geometry(molecule.coordinates)
         self._frames = blank_frames(self.tree)
@@ -63,6 +68,20 @@ class TorsionSpace:
 
     def angles(self, coordinates: Floats) -> Floats:
         return np.radians(self.molecule.tree.measure(coordinates)[self.searched])
+
+    def embed(self, points: Sequence[Point], side_chains: float = 1.0) -> Floats:
+        """Each angle as a place on a circle, so that `within` is one product of matrices.
+
+        Methyl groups count for nothing, and `side_chains` weighs the other chi angles.
+        """
+        angles = np.array([point.x for point in points], np.float32) * self._symmetry
+        radii = np.where(self._is_chi, side_chains * self._radii, self._radii)
+        return np.hstack([np.cos(angles) * radii, np.sin(angles) * radii])
+
+    @staticmethod
+    def within(radius: float, these: Floats, those: Floats) -> NDArray[np.bool_]:
+        """Which embedded points lie within about `radius` radians of which, as (these, those)."""
+        return these @ those.T > these[0] @ these[0] - radius**2 / 2
 
     def structure(self, angles: Floats, geometry: Floats | None) -> Floats:
         """A new (3, atoms) structure."""

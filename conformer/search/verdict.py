@@ -18,7 +18,7 @@ class Verdict:
 
 
 def verdict(outcome: Outcome) -> Verdict:
-    """Say how often the best was found independently, and what to do if that was once."""
+    """Say how often the best was found independently, and what to do if that was at most once."""
     finds, starts = outcome.independent_finds, outcome.starts
     budget = int(float(f"{max(LONGER * outcome.evaluations, 10_000):.1e}"))
     longer = f"search longer with --max-evals {budget}"
@@ -45,6 +45,8 @@ def verdict(outcome: Outcome) -> Verdict:
             "confirmed", f"{opening}{finds} of {starts} independent starts reached the best energy."
         )
     found = f"Only 1 of {starts} independent starts reached the best energy"
+    if not finds:
+        found = f"None of {starts} independent starts reached the best energy by itself"
     if starts <= 1:
         found = "The best energy comes from a single start"
     return Verdict("doubtful", f"{opening}{found}, so lower ones may exist: {longer}.")
