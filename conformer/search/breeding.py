@@ -20,7 +20,7 @@ _LEAST_BROOD, _LARGEST_BROOD = 24, 128
 # In kcal/mol. Parents are drawn by a Boltzmann weight, and tire by `_WEAR` for as many children as
 # the molecule has choices. A child is of no use this far above the best, or above its parent.
 _WARMTH, _WEAR = 1.5, 1.0
-_ABOVE_BEST, _ABOVE_PARENT = 10.0, 5.0
+_ABOVE_BEST, _ABOVE_PARENT = 10.0, 5.5
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The record of a run's populations, from which follow its restarts and its end.
 
-A population grows from unrelated starts until it stalls. After every second one comes a merger: a
+A population grows from unrelated starts until it stalls. After every third one comes a merger: a
 population of the best that all of them have reached, in which their parts can combine. That several
 unrelated populations reach the same lowest energy is the evidence of convergence. A last
 population, the survey, is made of the lowest minima of all, and fills in the ensemble.
@@ -18,12 +18,13 @@ from conformer.peptide.geometry import Floats
 
 EXPLORING, MERGING, SURVEYING, SURVEYED = range(4)
 SAME_BEST = 0.05
-_STARTS_TO_A_MERGER = 2
-_CONFIRMATIONS = 3
+_STARTS_TO_A_MERGER = 3
+_SAME_END = 0.02
+_CONFIRMATIONS, _FEW_ALONE = 3, 0.25
 # A population ends after this many candidates without improvement, for each of the molecule's
 # choices. Many short ones beat a few long ones, so it gets fewer if it is `_FAR` kcal/mol above the
 # best, or has arrived where an earlier one ended.
-_PATIENCE, _MERGER_PATIENCE, _FAR_PATIENCE, _REPEAT_PATIENCE = 7, 10, 1.5, 3
+_PATIENCE, _MERGER_PATIENCE, _FAR_PATIENCE, _REPEAT_PATIENCE = 6, 10, 1.5, 3
 _FAR = 2.0
 
 
@@ -76,7 +77,7 @@ class History:
             patience = _MERGER_PATIENCE
         elif best is not None and best.feasible and self.energy > best.f + _FAR:
             patience = _FAR_PATIENCE
-        elif any(abs(energy - self.energy) < 0.02 for energy in self.finishes[:, 0].tolist()):
+        elif any(abs(energy - self.energy) < _SAME_END for energy in self.finishes[:, 0].tolist()):
             patience = _REPEAT_PATIENCE
         return self.stalled >= patience * size
 
@@ -99,15 +100,22 @@ class History:
             reached &= energies <= best.f + 1.5 * SAME_BEST
         return len(reached), int(reached.sum())
 
-    def has_converged(self, best: Point | None, size: int) -> bool:
-        """Whether the best is confirmed, or enough populations have failed to confirm it.
+    def has_converged(self, best: Point | None, size: int, evaluations: int) -> bool:
+        """Whether the best is confirmed, or more populations are unlikely to end anywhere new.
 
-        A wide funnel can catch many populations in a row, so there is a least number too. It falls
-        for a long chain of `size` choices, whose populations take much longer.
+        A wide funnel can catch many in a row, so there is a least effort too. The number of starts
+        falls for a long chain of `size` choices, whose populations take much longer.
         """
         starts, finds = self.tally(best)
         least = max(min(700 // size, 2 * size), 4)
-        return starts >= (least if finds >= _CONFIRMATIONS else 3 * least)
+        if starts >= 3 * least:
+            return True
+        if starts < least or evaluations < min(350 * size**2, 140_000):
+            return False
+        # The share of ends that were seen once is the chance of a new one (Good and Turing).
+        energies = self.finishes[:, 0]
+        alone = (np.abs(energies - energies[:, None]) < _SAME_END).sum(axis=1) == 1
+        return finds >= _CONFIRMATIONS or bool(alone.mean() < _FEW_ALONE)
 
     def _all_finishes(self) -> Floats:
         if self.tried and self.phase == EXPLORING:

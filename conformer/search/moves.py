@@ -50,10 +50,10 @@ class Moves:
         self.repertoire: dict[Callable[[Child], None], float] = {
             self.redraw_one: 1.5,
             self.redraw_segment: 1.2,
-            self.replace_fragment: 4.0,
+            self.replace_fragment: 6.5,
             self.flip_peptide: 4.0,
             self.extend_run: 1.0,
-            self.shift_register: 0.8,
+            self.shift_register: 1.2,
             self.shake: 0.5,
             self.cross: 1.8,
             self.cross_side_chains: 1.5 * share * len(self._rotamers),

@@ -18,7 +18,7 @@ POPULATION_SIZE = 16
 # Members keep this distance, in radians over the backbone; side chains count for much less.
 _NICHE, _SIDE_CHAIN_WEIGHT = 1.3, 0.3
 _WINNERS = 3  # What each population hands on to the mergers.
-_SURVEY_SHARE, _SURVEY_SIZE, _SURVEY_NICHE, _SURVEY_CHILDREN = 0.15, 100, 0.15, 30
+_SURVEY_SHARE, _SURVEY_SIZE, _SURVEY_NICHE, _SURVEY_CHILDREN = 0.1, 100, 0.15, 30
 
 
 class Member(NamedTuple):
@@ -72,7 +72,9 @@ class Population:
             members = winners if history.phase == MERGING else []
             state.memory.pop(TRIED, None)
             has_budget = self.settings.max_evals is not None
-            is_time |= not has_budget and history.has_converged(evaluator.best, self.size)
+            is_time |= not has_budget and history.has_converged(
+                evaluator.best, self.size, evaluator.count
+            )
         if not is_time:
             return members
         ledger = Ledger(state.memory, self.problem.space)

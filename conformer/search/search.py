@@ -30,7 +30,7 @@ from conformer.search.space import TorsionSpace
 
 # Without a budget the stopping rule ends a run, nearly always long before this.
 _EVALUATIONS_PER_VARIABLE = 30_000
-_POLISH_SHARE = 0.08
+_POLISH_SHARE, _RIGID_POLISH_SHARE = 0.08, 0.04
 _LEAST_POLISH = 100
 _SAME_ENERGY = 0.01
 
@@ -147,7 +147,8 @@ class Search:
         """The budget, less what is kept for converging the minima at the end."""
         if self._as_published and not self.settings.relax:
             return self.budget
-        kept = max(int(_POLISH_SHARE * self.budget), min(_LEAST_POLISH, self.budget // 2))
+        share = _POLISH_SHARE if self.settings.relax else _RIGID_POLISH_SHARE
+        kept = max(int(share * self.budget), min(_LEAST_POLISH, self.budget // 2))
         return self.budget - kept
 
     def _require_searchable(self, restraints: Restraints) -> None:

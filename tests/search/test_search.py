@@ -13,6 +13,7 @@ from conformer.peptide.molecule import build_molecule
 from conformer.peptide.notation import parse_sequence, with_rings
 from conformer.peptide.shapes import build_shape
 from conformer.peptide.writing import to_mdtraj, write_structure
+from conformer.search.history import MERGING, History
 from conformer.search.search import Search
 from conformer.search.settings import METHODS, Settings
 
@@ -154,6 +155,24 @@ def test_the_budget_bounds_the_calls_of_an_energy(budget, preset):
     outcome = complete(prepare("AG", potential=potential, max_evals=budget, preset=preset))
     assert len(calls) <= outcome.evaluations <= budget
     assert 0 < outcome.evaluations_to_best <= outcome.evaluations
+
+
+def test_a_merger_starts_from_the_best_of_the_earlier_populations():
+    search = prepare("SDKA", max_evals=10**6)
+    while (history := History.read(search.state.memory)).phase != MERGING:
+        search.step()
+    energies = [member.f for member in search.state.population]
+    assert len(history.finishes) == 3
+    assert energies[0] == pytest.approx(history.finishes[:, 0].min(), abs=0.05)
+    assert len(energies) > 1
+
+    copy = prepare("SDKA", max_evals=10**6)
+    copy.restore(search.snapshot())
+    for _ in range(60):
+        search.step()
+        copy.step()
+    assert len(History.read(search.state.memory).finishes) > 4
+    assert search.progress() == copy.progress()
 
 
 def test_a_target_stops_the_search():
