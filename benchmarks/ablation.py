@@ -9,23 +9,52 @@ restrained and cyclic peptides. Each variant spends the same allowance on one ru
 import argparse
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
-from cases import CASES, Run, cell, expected_cost, geometric_mean, print_table, run_to_target, save
+import numpy as np
+from cases import (
+    CASES,
+    Run,
+    cell,
+    expected_cost,
+    geometric_mean,
+    in_parallel,
+    print_table,
+    run_to_target,
+    save,
+)
 from threadpoolctl import threadpool_limits
 
+from conformer.search.history import EXPLORING, MERGING, History
 from conformer.search.moves import Child
 from conformer.search.search import Search
 
-ALLOWANCE = 150_000
+ALLOWANCE = 300_000
 COUNTS = ("assessed", "spared", "model_tried", "modelling_seconds", "search_seconds")
-MOST_RUNS = 12
-MOST_SECONDS_PER_EVALUATION = 3e-4  # A gate that spares nearly everything would take hours.
+MOST_RUNS = 20
+MOST_SECONDS_PER_EVALUATION = 1.5e-4  # A gate that spares nearly everything would take hours.
 
 
 def without_crossover(search: Search) -> None:
     moves = search.moves
     moves.repertoire[moves.cross] = moves.repertoire[moves.cross_side_chains] = 0.0
+
+
+def without_mergers(search: Search) -> None:
+    """Where a merger is due, new starts take its place."""
+    survival = search.method.survival
+
+    def select(offspring: Any, state: Any) -> Any:
+        members, history = survival.select(offspring, state), History.read(state.memory)
+        if history.phase != MERGING:
+            return members
+        history.phase, state.memory["children"] = EXPLORING, np.zeros(0)
+        history.write(state.memory)
+        return []
+
+    search.method = replace(search.method, survival=SimpleNamespace(select=select))
 
 
 def without_peptide_moves(search: Search) -> None:
@@ -43,17 +72,18 @@ def without_peptide_moves(search: Search) -> None:
 
 STUDIES: dict[str, tuple[list[str], dict[str, dict[str, Any]]]] = {
     "parts": (
-        ["ala4-water", "ala10", "ala10-charged", "met-enkephalin"],
+        ["ala10", "ala10-charged", "met-enkephalin", "etkan", "klvfe-water"],
         {
             "default": {},
             "no gate": {"method": "sma"},
             "FSM gate": {"method": "fsm"},
             "no crossover": {"alter": without_crossover},
+            "no mergers": {"alter": without_mergers},
             "no peptide moves": {"alter": without_peptide_moves},
         },
     ),
     "equalities": (
-        ["ala10-at-6", "ala10-at-12", "ala10-at-20", "cyclo-gly6", "cyclo-ala10", "oxytocin"],
+        ["ala10-at-6", "ala10-at-12", "ala10-at-20", "cyclo-gly6", "cyclo-ala10"],
         {
             "default": {},
             "no gate": {"method": "sma"},
@@ -64,6 +94,7 @@ STUDIES: dict[str, tuple[list[str], dict[str, dict[str, Any]]]] = {
 
 
 def measure(name: str, options: dict[str, Any], allowance: float) -> dict[str, Any]:
+    run_to_target(CASES["ala4-water"], 0)  # Loads the kernels before the clock starts.
     runs: list[Run] = []
     searches: list[Search] = []
     alter: Callable[[Search], None] = options.get("alter", lambda search: None)
@@ -106,7 +137,8 @@ def report(results: dict[str, dict[str, Any]]) -> None:
         "CQA steps",
         "time in gate or CQA",
     ]
-    cells = [[*map(cell, costs), *summary(costs, columns[0])] for costs in columns]
+    best_known = [CASES[name].best_known for name in results["default"]]
+    cells = [[*map(cell, costs, best_known), *summary(costs, columns[0])] for costs in columns]
     print_table(["", *results], [list(row) for row in zip(labels, *cells, strict=True)])
 
 
@@ -118,10 +150,9 @@ def main() -> None:
     allowance = ALLOWANCE * arguments.effort
     for study in arguments.studies or STUDIES:
         names, variants = STUDIES[study]
-        results = {
-            variant: {name: measure(name, options, allowance) for name in names}
-            for variant, options in variants.items()
-        }
+        tasks = [(name, options, allowance) for options in variants.values() for name in names]
+        costs = iter(in_parallel(measure, tasks))
+        results = {variant: {name: next(costs) for name in names} for variant in variants}
         save("ablation", {study: results, f"{study}_allowed": allowance})
         report(results)
 

@@ -5,7 +5,7 @@ import math
 import os
 import platform
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import Parallel, delayed, parallel_config
 from scipy import stats
 
 from conformer.energy.model import Model, build_model
@@ -58,7 +59,7 @@ CASES = {
     "ala4-water": Case("AAAA", -41.726, energy=EnergySettings("ff99SB", "obc1", surface=False)),
     "ala10": Case("A" * 10, -12.264),
     "ala10-charged": Case("A" * 10, -74.721, "charged"),
-    "ala20": Case("A" * 20, -26.714),
+    "ala20": Case("A" * 20, -27.851),
     "met-enkephalin": Case("YGGFM", -93.313, "charged"),
     "chignolin": Case("GYDPETGTWG", -405.601, "charged", EnergySettings("ff14SB", "obc2")),
     # Nothing was tuned on these three.
@@ -71,9 +72,12 @@ CASES = {
     "ala10-at-12": _held(12, -6.289),
     "ala10-at-20": _held(20, 0.402),
     "oxytocin": Case("oxytocin", -217.248, energy=EnergySettings("ff14SB")),
+    "etkan": Case("ETKAN", -296.298, "charged", EnergySettings("ff99SB")),
+    "klvfe-water": Case("KLVFE", -262.952, "charged", EnergySettings("ff14SB", "obc2")),
     "cyclo-gly6": Case("G" * 6, 28.379, cyclic=True),
     "cyclo-ala10": Case("A" * 10, 32.189, cyclic=True),
 }
+COMPARED, RIGID = tuple(CASES)[:9], tuple(CASES)[9:11]
 
 
 class Run(NamedTuple):
@@ -130,11 +134,20 @@ def figure(value: float) -> str:
     return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:g}"
 
 
-def cell(cost: dict[str, Any]) -> str:
+def cell(cost: dict[str, Any], best_known: float) -> str:
+    """An expected cost, or without a success how far above the best known energy it ended."""
     tally = f"{cost['successes']}/{cost['runs']}"
     if cost["expected"] is None:
-        return f"none in {figure(cost['spent'])}, {tally}"
+        lowest = cost["lowest_energy"]
+        short = "no valid structure" if lowest is None else f"+{lowest - best_known:.1f}"
+        return f"none in {figure(cost['spent'])}, {short}"
     return f"{figure(cost['expected'])} ({figure(cost['low'])}-{figure(cost['high'])}), {tally}"
+
+
+def in_parallel(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """`function(*task)` for each task, on every core. It is for counting, and never for timing."""
+    with parallel_config("loky", inner_max_num_threads=1):
+        return Parallel(-1, batch_size=1)(delayed(function)(*task) for task in tasks)
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:

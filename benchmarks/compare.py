@@ -2,27 +2,28 @@
 
     python benchmarks/compare.py [tuning] [evaluations] [seconds] [--effort 1]
 
-"evaluations" runs the hoppers on our kernel. "seconds" runs every peer on OpenMM, and needs an idle
-machine. Everybody gets one core and the same allowance for each case, and spends it on one run
-after another, each to the target or to the end of what is left. `--effort` scales the allowances.
+"evaluations" runs the hoppers on our kernel. "seconds" runs every peer on OpenMM, one at a time on
+one core, and needs an idle machine. Each search spends an allowance on one run after another, each
+to the target or to the end of what is left. `--effort` scales the allowances.
 """
 
 import argparse
 import itertools
 import json
 import statistics
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from cases import (
     CASES,
+    COMPARED,
     RESULTS,
+    RIGID,
     Run,
     cell,
     expected_cost,
     figure,
     geometric_mean,
+    in_parallel,
     print_table,
     run_to_target,
     save,
@@ -30,51 +31,75 @@ from cases import (
 from peers import HOPPERS, Trial, Tuning, rdkit_embedding
 from threadpoolctl import threadpool_limits
 
-COMPARED = list(CASES)[:9]
-TUNED_ON = ("ala10", "met-enkephalin")
-GRID = [Tuning(*choice) for choice in itertools.product((4, 8), (120, 180), (0.6, 2.0))]
-ALLOWANCE = {"tuning": 40_000, "evaluations": 400_000, "seconds": 20.0}
-MOST_RUNS = 10
+TUNED_ON = {"flexible": ("ala4-water", "ala10", "met-enkephalin"), "rigid": RIGID}
+GRID = [Tuning(*choice) for choice in itertools.product((2, 4, 8, 16), (90, 180), (0.6, 2.0, 6.0))]
+# For each peer and case. It gets at least `AHEAD` times our expected cost, so that its failure
+# decides the case.
+ALLOWANCE, AHEAD = {"tuning": 20_000, "evaluations": 250_000, "seconds": 60.0}, 1.2
+# Our own, as multiples of that: with enough successes for an estimate, and without.
+OUR_SHARES, ENOUGH_SUCCESSES = {"evaluations": (1.6, 6.0), "seconds": (0.2, 2.0)}, 4
+MOST_RUNS = 20
 
 
-def spend(run: Callable[[int, float], Run], kind: str, allowance: float) -> dict[str, Any]:
+def gap(peer: str, name: str, tuning: Tuning, seed: int, allowance: float) -> float:
+    """How far above the best known energy a hopper is after a fixed number of calls."""
+    energy = HOPPERS[peer](Trial(CASES[name], seed, False, allowance), tuning).energy
+    return 100.0 if energy is None else energy - CASES[name].best_known
+
+
+def tune(peer: str, names: tuple[str, ...], allowance: float) -> dict[str, Any]:
+    """Try the whole grid, and then its best sixth in runs that are four times as long."""
+    settings, rounds = GRID, []
+    for seed, calls in ((101, allowance), (102, 4 * allowance)):
+        gaps = iter(in_parallel(gap, [(peer, n, s, seed, calls) for s in settings for n in names]))
+        means = {tuning: statistics.mean(next(gaps) for _ in names) for tuning in settings}
+        rounds.append([[*tuning, round(mean, 2)] for tuning, mean in means.items()])
+        settings = sorted(means, key=means.__getitem__)[: len(GRID) // 6]
+    print(peer, names, settings[0], flush=True)
+    return {"chosen": settings[0], "mean_gaps": rounds}
+
+
+def our_cost(name: str, kind: str, allowance: float) -> dict[str, Any]:
+    runs: list[Run] = []
+    while len(runs) < MOST_RUNS:
+        has_few = sum(run.succeeded for run in runs) < ENOUGH_SUCCESSES
+        left = allowance * OUR_SHARES[kind][has_few] - sum(getattr(run, kind) for run in runs)
+        if left <= 0:
+            break
+        runs.append(run_to_target(CASES[name], len(runs) + 1, **{f"max_{kind}": left}))
+    return expected_cost(runs, kind)
+
+
+def peer_cost(name: str, kind: str, allowance: float, peer: str) -> dict[str, Any]:
+    tunings = json.loads((RESULTS / "compare.json").read_text())["tuning"]
     runs: list[Run] = []
     while allowance > 0 and len(runs) < MOST_RUNS:
-        runs.append(run(len(runs) + 1, allowance))
+        trial = Trial(CASES[name], len(runs) + 1, kind == "seconds", allowance)
+        if peer in HOPPERS:
+            chosen = tunings["rigid" if trial.is_rigid else "flexible"][peer]["chosen"]
+            runs.append(HOPPERS[peer](trial, Tuning(*chosen)))
+        else:
+            runs.append(rdkit_embedding(trial))
         allowance -= getattr(runs[-1], kind)
     return expected_cost(runs, kind)
 
 
-def tune(allowance: float) -> dict[str, Any]:
-    """For each hopper, the settings with the lowest mean energy after a fixed number of calls."""
-    tunings = {}
-    for peer, hopper in HOPPERS.items():
-        gaps = [
-            statistics.mean(
-                (hopper(Trial(CASES[name], 0, False, allowance), tuning).energy or 0)
-                - CASES[name].best_known
-                for name in TUNED_ON
-            )
-            for tuning in GRID
-        ]
-        tunings[peer] = {"chosen": GRID[gaps.index(min(gaps))], "grid": GRID, "mean_gaps": gaps}
-        print(peer, tunings[peer]["chosen"], [round(gap, 1) for gap in gaps], flush=True)
-    return tunings
+def compare(kind: str, allowance: float) -> dict[str, dict[str, Any]]:
+    if kind == "seconds":
+        names, peers, each = COMPARED, [*HOPPERS, "rdkit"], itertools.starmap
+    else:
+        names, peers, each = COMPARED + RIGID, [*HOPPERS], in_parallel
+    ours = dict(zip(names, each(our_cost, [(n, kind, allowance) for n in names]), strict=True))
+    tasks = [
+        (name, kind, max(allowance, AHEAD * (ours[name]["expected"] or 0)), peer)
+        for name in names
+        for peer in peers
+    ]
+    theirs = iter(each(peer_cost, tasks))
+    return {name: {"conformer": ours[name]} | {p: next(theirs) for p in peers} for name in names}
 
 
-def compare(name: str, kind: str, allowance: float, tunings: dict[str, Any]) -> dict[str, Any]:
-    case, on_openmm = CASES[name], kind == "seconds"
-    peers = {
-        peer: partial(hopper, tuning=Tuning(*tunings[peer]["chosen"]))
-        for peer, hopper in HOPPERS.items()
-    } | ({"rdkit": rdkit_embedding} if on_openmm else {})
-    runners = {"conformer": lambda seed, left: run_to_target(case, seed, **{f"max_{kind}": left})}
-    for peer, search in peers.items():
-        runners[peer] = lambda seed, left, search=search: search(Trial(case, seed, on_openmm, left))
-    return {who: spend(run, kind, allowance) for who, run in runners.items()}
-
-
-def advantage(costs: dict[str, Any]) -> tuple[float, bool] | None:
+def lead(costs: dict[str, Any]) -> tuple[float, bool] | None:
     """The best peer's cost over ours, and whether that is only a bound. None if we never got there.
 
     A peer without a success is credited with one at the very end of its allowance.
@@ -86,17 +111,14 @@ def advantage(costs: dict[str, Any]) -> tuple[float, bool] | None:
 
 
 def report(kind: str, results: dict[str, Any]) -> None:
-    leads = {name: advantage(costs) for name, costs in results.items()}
-    rows = [
-        [
-            name,
-            *map(cell, results[name].values()),
-            f"{'>' * lead[1]}{figure(lead[0])}" if lead else "-",
-        ]
-        for name, lead in leads.items()
-    ]
-    print_table([kind, *next(iter(results.values())), "lead"], rows)
-    ratios = [lead[0] for lead in leads.values() if lead]
+    leads = {name: lead(costs) for name, costs in results.items()}
+    rows = []
+    for name, costs in results.items():
+        ratio, is_bound = leads[name] or (0, False)
+        shown = f"{'>' * is_bound}{figure(ratio)}" if ratio else "-"
+        rows.append([name, *(cell(cost, CASES[name].best_known) for cost in costs.values()), shown])
+    print_table([kind, *costs, "lead"], rows)
+    ratios = [found[0] for name in COMPARED if (found := leads[name])]
     print(f"Geometric mean lead over {len(ratios)} cases: {geometric_mean(ratios):.1f}\n")
 
 
@@ -109,12 +131,15 @@ def main() -> None:
     for part in arguments.parts or ALLOWANCE:
         allowance = ALLOWANCE[part] * arguments.effort
         if part == "tuning":
-            save("compare", {part: tune(allowance)})
-            continue
-        tunings = json.loads((RESULTS / "compare.json").read_text())["tuning"]
-        results = {name: compare(name, part, allowance, tunings) for name in COMPARED}
+            results: dict[str, Any] = {
+                space: {peer: tune(peer, names, allowance) for peer in HOPPERS}
+                for space, names in TUNED_ON.items()
+            }
+        else:
+            results = compare(part, allowance)
         save("compare", {part: results, f"{part}_allowed": allowance})
-        report(part, results)
+        if part != "tuning":
+            report(part, results)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 python benchmarks/kernels.py
 """
 
+import math
 import statistics
 import time
 import timeit
@@ -20,6 +21,7 @@ from conformer.energy.evaluation import ROUGH, blank_evaluation, evaluate
 from conformer.energy.kinematics import blank_frames, torsion_gradient, turn
 from conformer.energy.minimiser import Goal
 from conformer.energy.settings import EnergySettings
+from conformer.energy.solvation import OFFSET, WATER_DIELECTRIC
 from conformer.energy.system import create_system
 from conformer.peptide.shapes import build_shape
 
@@ -30,12 +32,33 @@ LOOP = 20
 
 
 def context_for(case: Case, platform: str) -> openmm.Context:
-    system = create_system(case.model.molecule, case.energy)
+    """OpenMM at its fastest, checked to give our energy."""
+    system, x = create_system(case.model.molecule, case.energy), case.model.molecule.coordinates
+    if case.energy.solvent == "obc2":
+        use_built_in_obc(system)
     named = openmm.Platform.getPlatformByName(platform)
-    return openmm.Context(system, openmm.VerletIntegrator(1), named, PLATFORMS[platform])
+    context = openmm.Context(system, openmm.VerletIntegrator(1), named, PLATFORMS[platform])
+    context.setPositions(x * unit.angstrom)
+    energy = context.getState(energy=True).getPotentialEnergy()
+    ours = case.model.energy_and_gradient(x)[0]
+    if not math.isclose(energy / unit.kilocalorie_per_mole, ours, rel_tol=1e-5, abs_tol=0.01):
+        raise SystemExit(f"OpenMM's {platform} platform gives {energy}, and we give {ours}")
+    return context
 
 
-def microseconds(calls: dict[str, Callable[[], object]], repeats: int = 15) -> dict[str, float]:
+def use_built_in_obc(system: openmm.System) -> None:
+    """Replace the CustomGBForce of implicit/obc2.xml by GBSAOBCForce, which is much faster."""
+    kinds = [type(force) for force in system.getForces()]
+    custom, built_in = system.getForce(kinds.index(openmm.CustomGBForce)), openmm.GBSAOBCForce()
+    for atom in range(custom.getNumParticles()):
+        charge, radius, screened = custom.getParticleParameters(atom)
+        built_in.addParticle(charge, radius + OFFSET / 10, screened / radius)
+    built_in.setSolventDielectric(WATER_DIELECTRIC)
+    system.removeForce(kinds.index(openmm.CustomGBForce))
+    system.addForce(built_in)
+
+
+def microseconds(calls: dict[str, Callable[[], object]], repeats: int = 60) -> dict[str, float]:
     """The best of several rounds of about 20 ms each. The calls take turns."""
     counts = {name: 1 + int(0.06 / timeit.timeit(call, number=3)) for name, call in calls.items()}
     rounds = [
@@ -60,7 +83,7 @@ def in_torsion_space(field, evaluation, tree, frames, turns, torques):
 def evaluation_times(residues: int, solvent: str) -> dict[str, Any]:
     """Both sides take an array of coordinates from Python, and give back the energy and an array.
 
-    The torsional figure is from inside compiled code, where a search makes its evaluations.
+    "search" is from inside compiled code, where a search makes its evaluations.
     """
     case = Case("A" * residues, 0, "charged", EnergySettings(solvent=solvent))
     field, tree = case.model.field, case.search(0).space.tree
@@ -69,8 +92,11 @@ def evaluation_times(residues: int, solvent: str) -> dict[str, Any]:
     evaluation.x[:, : len(helix)] = helix.T
     turns, torques = np.full(len(tree.parent), 1e-9), np.empty(len(tree.parent))
 
-    def cartesian() -> tuple[float, np.ndarray]:
+    def double() -> tuple[float, np.ndarray]:
         return case.model.energy_and_gradient(helix)
+
+    def mixed() -> tuple[float, np.ndarray]:
+        return case.model.calculator(helix.T, ROUGH)
 
     def torsional() -> None:
         in_torsion_space(field, evaluation, tree, frames, turns, torques)
@@ -80,10 +106,10 @@ def evaluation_times(residues: int, solvent: str) -> dict[str, Any]:
         state = context.getState(energy=True, forces=True)
         return state.getPotentialEnergy(), state.getForces(asNumpy=True)
 
-    cartesian(), torsional()
-    calls: dict[str, Callable[[], object]] = {"cartesian": cartesian, "torsional": torsional}
+    torsional()
+    calls: dict[str, Callable[[], object]] = {"double": double, "mixed": mixed, "search": torsional}
     times = microseconds(calls | {p: partial(on_openmm, context_for(case, p)) for p in PLATFORMS})
-    times["torsional"] /= LOOP
+    times["search"] /= LOOP
     return {"atoms": len(helix), "solvent": solvent, "microseconds": times}
 
 
@@ -95,7 +121,8 @@ def relaxation_times(name: str, case: Case) -> dict[str, Any]:
     minimiser, contexts = search.worker.minimiser, {p: context_for(case, p) for p in PLATFORMS}
 
     def ours(x: np.ndarray) -> np.ndarray:
-        return minimiser.minimise(minimiser.evaluate(x.T.copy()), Goal(True, 1e-5, 2000)).x.T
+        goal = Goal(True, 1e-5, 2000)
+        return minimiser.minimise(minimiser.evaluate(x.T.copy(), goal.mode), goal).x.T
 
     def theirs(x: np.ndarray, context: openmm.Context) -> np.ndarray:
         context.setPositions(x * unit.angstrom)
@@ -123,16 +150,12 @@ def main() -> None:
     for result in evaluations:
         times = result["microseconds"]
         faster = min(times[platform] for platform in PLATFORMS)
-        ratios = (f"{faster / times[kind]:.1f}" for kind in ("cartesian", "torsional"))
-        rows.append(
-            [
-                f"{result['atoms']}, {result['solvent']}",
-                *(f"{t:,.0f}" for t in times.values()),
-                *ratios,
-            ]
+        cells = (
+            f"{time:,.0f}" + ("" if who in PLATFORMS else f" ({faster / time:.1f}x)")
+            for who, time in times.items()
         )
-    header = ["atoms, solvent", "Cartesian", "torsional", *PLATFORMS]
-    print_table([*header, "times faster, Cartesian", "times faster, torsional"], rows)
+        rows.append([f"{result['atoms']}, {result['solvent']}", *cells])
+    print_table(["atoms, solvent", *times], rows)
 
     relaxations = [
         relaxation_times("Ala10", Case("A" * 10, 0)),

@@ -16,7 +16,9 @@ from unittest.mock import patch
 from cases import CASES, save
 from threadpoolctl import threadpool_limits
 
-from conformer.energy import minimiser
+from conformer.search import space
+
+SHARED = ("ala10", "ala10-charged", "met-enkephalin", "leu-enkephalin-water")
 
 
 def command_seconds(arguments: str, **environment: str) -> float:
@@ -30,7 +32,7 @@ def command_seconds(arguments: str, **environment: str) -> float:
 
 
 def compiled_share(name: str) -> float:
-    """The share of a default search's time that is inside the evaluation and the minimiser."""
+    """The share of a default search's time that is inside the kernels and the minimiser."""
     inside = 0.0
 
     def timed(kernel: Callable[..., Any]) -> Callable[..., Any]:
@@ -45,8 +47,11 @@ def compiled_share(name: str) -> float:
 
     search = CASES[name].search(1)
     search.step()
-    with patch.multiple(
-        minimiser, descend=timed(minimiser.descend), evaluate=timed(minimiser.evaluate)
+    minimiser, calculator = search.worker.minimiser, search.model.calculator
+    with (
+        patch.object(minimiser, "_compiled_descend", timed(minimiser._compiled_descend)),
+        patch.object(calculator, "_evaluate", timed(calculator._evaluate)),
+        patch.object(space, "set_torsions", timed(space.set_torsions)),
     ):
         began = time.perf_counter()
         while not search.finished:
@@ -65,7 +70,7 @@ def main() -> None:
         "least_run_seconds": warm,
         "help_seconds": command_seconds("--help"),
         "ala10_seconds": [command_seconds(f"optimize --residues 10 --seed {s}") for s in (1, 2, 3)],
-        "compiled_share": {name: compiled_share(name) for name in ("ala10", "met-enkephalin")},
+        "compiled_share": {name: compiled_share(name) for name in SHARED},
     }
     save("overheads", results)
     print(results)

@@ -1,7 +1,8 @@
 """The other conformer searches that pip installs, set up as a careful user would.
 
-The hoppers turn random torsions, as GMIN does for peptides, and minimise with all atoms free. Like
-ours, they are barred from inverted centres and from cis bonds other than before proline.
+The hoppers turn random torsions, as GMIN does for peptides, and minimise with all atoms free, or in
+torsion space where the case is rigid. Like ours, they are barred from inverted centres and from cis
+bonds other than before proline.
 """
 
 import math
@@ -16,7 +17,8 @@ from cases import Case, Run
 from kernels import PLATFORMS, TO_OPENMM_FORCE, context_for, microseconds
 from openmm import unit
 
-GRADIENT_GOAL = 0.02  # A root mean square that leaves the energy well within the tolerance.
+# Root mean squares, per angstrom and per radian, that leave the energy within the tolerance.
+GRADIENT_GOAL, TORQUE_GOAL = 0.02, 0.1
 
 
 class Tuning(NamedTuple):
@@ -42,16 +44,22 @@ class Trial:
         self.case, self.rng, self.limit = case, np.random.default_rng(seed), limit
         search = case.search(seed)
         self.space, self.conditions = search.space, search.conditions
+        self.is_rigid = not search.settings.relax
+        self.gradient_goal = TORQUE_GOAL if self.is_rigid else GRADIENT_GOAL
         self.turnable = [k for k, torsion in enumerate(self.space.torsions) if torsion.symmetry < 3]
         self.context = faster_context(case) if on_openmm else None
         self.evaluations, self.lowest, self.succeeded = 0, math.inf, False
         self.began = time.perf_counter()
 
+    def coordinates(self, flat: np.ndarray) -> np.ndarray:
+        """The structure that a hopper's variables describe."""
+        return self.space.structure(flat, None).T if self.is_rigid else flat.reshape(-1, 3)
+
     def energy_and_gradient(self, flat: np.ndarray) -> tuple[float, np.ndarray]:
-        x = flat.reshape(-1, 3)
+        x = self.coordinates(flat)
         if self.context is None:
             energy, gradient = self.case.model.energy_and_gradient(x)
-            gradient = gradient.ravel()
+            gradient = self.space.gradient(x.T, gradient.T) if self.is_rigid else gradient.ravel()
         else:
             self.context.setPositions(x / 10)
             state = self.context.getState(energy=True, forces=True)
@@ -70,7 +78,7 @@ class Trial:
             raise Stop
 
     def is_valid(self, energy: float, flat: np.ndarray) -> bool:
-        x = flat.reshape(-1, 3)
+        x = self.coordinates(flat)
         if not math.isfinite(energy) or self.conditions.wrong_isomers(x):
             return False
         if energy < self.lowest:
@@ -82,17 +90,19 @@ class Trial:
         return True
 
     def hop(self, flat: np.ndarray, tuning: Tuning) -> np.ndarray:
-        x = flat.reshape(-1, 3)
+        x = self.coordinates(flat)
         angles = self.space.angles(x)
-        for k in self.rng.choice(self.turnable, tuning.torsions, replace=False):
+        count = min(tuning.torsions, len(self.turnable))
+        for k in self.rng.choice(self.turnable, count, replace=False):
             is_omega = self.space.torsions[k].name == "omega"
             angles[k] += math.radians(180 if is_omega else self.rng.uniform(-1, 1) * tuning.degrees)
-        return self.space.structure(angles, x.T.flatten()).T.flatten()
+        return angles if self.is_rigid else self.space.structure(angles, x.T.flatten()).T.flatten()
 
     def finish(self, search: Callable[[np.ndarray], object]) -> Run:
         """Search from the extended chain until `Stop`."""
+        extended = self.case.model.molecule.coordinates
         with suppress(Stop):
-            search(self.case.model.molecule.coordinates.flatten())
+            search(self.space.angles(extended) if self.is_rigid else extended.flatten())
         seconds = time.perf_counter() - self.began
         lowest = self.lowest if self.lowest < math.inf else None
         return Run(self.succeeded, self.evaluations, seconds, lowest)
@@ -100,9 +110,7 @@ class Trial:
 
 def faster_context(case: Case) -> openmm.Context:
     contexts = {platform: context_for(case, platform) for platform in PLATFORMS}
-    for context in contexts.values():
-        context.setPositions(case.model.molecule.coordinates * unit.angstrom)
-    times = microseconds({p: lambda c=c: c.getState(forces=True) for p, c in contexts.items()}, 2)
+    times = microseconds({p: lambda c=c: c.getState(forces=True) for p, c in contexts.items()}, 5)
     return contexts[min(times, key=times.__getitem__)]
 
 
@@ -133,7 +141,9 @@ def pele_hopping(trial: Trial, tuning: Tuning) -> Run:
             flat[:] = trial.hop(flat, tuning)
 
     def quench(flat: np.ndarray) -> Any:
-        result = lbfgs_cpp(flat, Potential(), tol=GRADIENT_GOAL, M=10, maxstep=1.0, nsteps=5000)
+        result = lbfgs_cpp(
+            flat, Potential(), tol=trial.gradient_goal, M=10, maxstep=1.0, nsteps=5000
+        )
         if stopped:
             raise stopped[0]
         return result
@@ -155,7 +165,11 @@ def pele_hopping(trial: Trial, tuning: Tuning) -> Run:
 def scipy_hopping(trial: Trial, tuning: Tuning) -> Run:
     from scipy.optimize import basinhopping
 
-    options = {"gtol": 4 * GRADIENT_GOAL, "ftol": 0, "maxiter": 5000}  # The largest component.
+    options = {
+        "gtol": 4 * trial.gradient_goal,
+        "ftol": 0,
+        "maxiter": 5000,
+    }  # The largest component.
     return trial.finish(
         lambda start: basinhopping(
             trial.energy_and_gradient,

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from cases import CASES, print_table, save
+from cases import CASES, in_parallel, print_table, save
 from matplotlib.figure import Figure
 from scipy import stats
 from threadpoolctl import threadpool_limits
@@ -34,7 +34,8 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=10)
     seeds = range(1, parser.parse_args().runs + 1)
     traces = {
-        name: np.array([trace(s, options) for s in seeds]) for name, options in METHODS.items()
+        name: np.array(in_parallel(trace, [(seed, options) for seed in seeds]))
+        for name, options in METHODS.items()
     }
     shown = [4, 19, -1]
     kept = {name: runs[:, shown].tolist() for name, runs in traces.items()}

@@ -11,16 +11,16 @@ import json
 import statistics
 from typing import Any
 
-from cases import CASES, RESULTS, figure, print_table, save
+from cases import CASES, RESULTS, RIGID, figure, in_parallel, print_table, save
 from threadpoolctl import threadpool_limits
 
 from conformer.search.settings import PAPER_EVALUATIONS
 
-USUAL = [name for name in CASES if name not in list(CASES)[5:9]]
+USUAL = [name for name in CASES if name not in ("etkan", "klvfe-water")]
 
 
-def run(name: str, seed: int, **options: Any) -> dict[str, Any]:
-    search = CASES[name].search(seed, **options)
+def run(name: str, seed: int) -> dict[str, Any]:
+    search = CASES[name].search(seed, max_evals=PAPER_EVALUATIONS if name in RIGID else None)
     while not search.finished:
         search.step()
     outcome = search.outcome()
@@ -51,10 +51,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", metavar="CASE")
     for name in parser.parse_args().cases or USUAL:
-        is_rigid = name.endswith("rigid")
-        options = {"max_evals": PAPER_EVALUATIONS} if is_rigid else {}
-        runs = [run(name, seed, **options) for seed in range(1, 31 if is_rigid else 11)]
-        save("reliability", {name: runs})
+        seeds = range(1, 31 if name in RIGID else 11)
+        save("reliability", {name: in_parallel(run, [(name, seed) for seed in seeds])})
     results = json.loads((RESULTS / "reliability.json").read_text())
     header = [
         "case",

@@ -11,7 +11,10 @@ StopReason = Literal["converged", "budget", "target", "interrupted"]
 
 @dataclass(frozen=True)
 class Progress:
-    """A running search. `energy` is None until a feasible structure is known."""
+    """A running search, in which `finds` of the `starts` have reached the best `energy`.
+
+    `energy` is None until a feasible structure is known.
+    """
 
     evaluations: int
     budget: int
