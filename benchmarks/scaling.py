@@ -67,8 +67,7 @@ def workers(repeats: int) -> dict[str, Any]:
 
 def budget(repeats: int) -> dict[str, Any]:
     search = "--residues 10 --seed 1 --workers 1"
-    usual = optimize(search)["evaluations"]
-    runs = compare(*(f"{search} --max-evals {n * usual}" for n in (1, 10)), repeats)
+    runs = compare(*(f"{search} --max-evals {n}" for n in (100_000, 1_000_000)), repeats)
     return {"slow_down_at_ten_times": ratios(runs[1], runs[0]), "runs": runs}
 
 
