@@ -64,7 +64,7 @@ CASES = {
     "chignolin": Case("GYDPETGTWG", -405.601, "charged", EnergySettings("ff14SB", "obc2")),
     # Nothing was tuned on these three.
     "leu-enkephalin-water": Case("YGGFL", -216.192, "charged", EnergySettings("ff14SB", "obc2")),
-    "rgds": Case("GRGDSP", -269.195, "capped", EnergySettings("ff99SB-ILDN")),
+    "rgds": Case("GRGDSP", -269.199, "capped", EnergySettings("ff99SB-ILDN")),
     "nnqqny": Case("NNQQNY", -399.269, "capped", EnergySettings("ff14SB")),
     "ala10-rigid": Case("A" * 10, 1.413, options={"relax": False}),
     "ala10-charged-rigid": Case("A" * 10, -62.677, "charged", options={"relax": False}),

@@ -105,7 +105,7 @@ class Display(Watcher):
         if now.energy is None:
             state += "nothing feasible yet"
         else:
-            state += f"best {now.energy:.3f} kcal/mol ({now.finds} of {now.starts} starts)"
+            state += f"best {now.energy:.3f} kcal/mol, start {now.starts}"
         # Without a budget the search stops by its own rule, and nobody knows when.
         total = runner.job.settings.max_evals
         self._bars.update(row.task, completed=now.evaluations, total=total, state=state)

@@ -11,16 +11,12 @@ StopReason = Literal["converged", "budget", "target", "interrupted"]
 
 @dataclass(frozen=True)
 class Progress:
-    """A running search, in which `finds` of the `starts` have reached the best `energy`.
-
-    `energy` is None until a feasible structure is known.
-    """
+    """A running search. `energy` is None until a feasible structure is known."""
 
     evaluations: int
     budget: int
     energy: float | None
     starts: int
-    finds: int
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ class Search:
     def progress(self) -> Progress:
         evaluator = self.state.evaluator
         energy = evaluator.best.f if evaluator.best and evaluator.best.feasible else None
-        return Progress(evaluator.count, self.budget, energy, *self._tally())
+        return Progress(evaluator.count, self.budget, energy, self._tally()[0])
 
     def snapshot(self) -> dict[str, Any]:
         """The state, as arrays and values that JSON can hold."""

@@ -121,7 +121,7 @@ def test_saving_to_a_bad_place_names_it(tmp_path):
     [
         ({}, "confirmed", "3 of 4 independent starts"),
         ({"independent_finds": 1}, "doubtful", "search longer with --max-evals 49000"),
-        ({"independent_finds": 0}, "doubtful", "None of 4 independent starts"),
+        ({"independent_finds": 0}, "doubtful", "merging 4 starts, of which none"),
         ({"independent_finds": 1, "starts": 1}, "doubtful", "single start"),
         ({"independent_finds": 1, "stop": "interrupted"}, "doubtful", "resume"),
         ({"independent_finds": 1, "stop": "target"}, "doubtful", "without --target"),
