@@ -46,7 +46,9 @@ def verdict(outcome: Outcome) -> Verdict:
         )
     found = f"Only 1 of {starts} independent starts reached the best energy"
     if not finds:
-        found = f"The best energy comes from merging {starts} starts, of which none reached it alone"
+        found = (
+            f"The best energy comes from merging {starts} starts, of which none reached it alone"
+        )
     if starts <= 1:
         found = "The best energy comes from a single start"
     return Verdict("doubtful", f"{opening}{found}, so lower ones may exist: {longer}.")
