@@ -89,8 +89,10 @@ class Crew:
         if self.executor:
             count = self.workers or available_cores()
             return nullcontext(on_executor(worker, self.executor, count))
-        atoms = len(runner.model.molecule.elements)
-        return on_threads(worker, self.workers or default_workers(atoms))
+        model = runner.model
+        plain_vacuum = model.compiled and model.settings.solvent == "vacuum"
+        count = self.workers or default_workers(len(model.molecule.elements), plain_vacuum)
+        return on_threads(worker, count)
 
 
 @contextmanager

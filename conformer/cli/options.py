@@ -161,7 +161,7 @@ Workers = Annotated[
         RUNNING,
         "--workers N",
         "Threads. They never change the result.",
-        "all cores, unless the peptide is tiny",
+        "all cores, unless the peptide is small",
     ),
 ]
 Scheduler = Annotated[

@@ -20,7 +20,8 @@ from threadpoolctl import threadpool_limits
 Worker = Callable[[list[Any]], list[Any]]
 
 MAX_WORKERS = 4096
-MIN_PARALLEL_ATOMS = 60  # Below this a task is so short that handing it over eats the gain.
+# Below this many atoms a task is so short that handing it over eats the gain.
+MIN_PARALLEL_ATOMS, MIN_PARALLEL_ATOMS_IN_VACUUM = 60, 150
 POLL_SECONDS = 0.2
 
 # The work in one chunk of tasks, in seconds: long enough to hide the cost of handing it over, and
@@ -36,9 +37,10 @@ def available_cores() -> int:
     return int(cpu_count())
 
 
-def default_workers(atoms: int) -> int:
+def default_workers(atoms: int, plain_vacuum: bool = False) -> int:
     """Return the number of threads that suits a molecule of this size."""
-    return available_cores() if atoms >= MIN_PARALLEL_ATOMS else 1
+    least = MIN_PARALLEL_ATOMS_IN_VACUUM if plain_vacuum else MIN_PARALLEL_ATOMS
+    return available_cores() if atoms >= least else 1
 
 
 def single_threaded_blas() -> threadpool_limits:

@@ -76,3 +76,4 @@ def test_a_local_function_is_unpacked_once_however_often_it_is_sent():
 def test_only_a_large_enough_molecule_gets_every_core(monkeypatch):
     monkeypatch.setattr(workers, "available_cores", lambda: 8)
     assert (workers.default_workers(22), workers.default_workers(212)) == (1, 8)
+    assert [workers.default_workers(112, vacuum) for vacuum in (True, False)] == [1, 8]
